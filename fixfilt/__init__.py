@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fixfilt.api import Design, create, load, sweep
-from fixfilt.errors import InputError, OverflowWarning, ToolError
+from fixfilt.errors import InputError, OverflowWarning, ToolError, ToolWarning
 from fixfilt.fixed.formats import Format
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ __all__ = [
     "InputError",
     "OverflowWarning",
     "ToolError",
+    "ToolWarning",
     "antialias",
     "create",
     "load",

@@ -21,6 +21,10 @@ class ToolError(RuntimeError):
     """An outside tool is missing or failed. The message says what to install or what it printed."""
 
 
+class ToolWarning(UserWarning):
+    """An outside tool is installed but failed, and the work went on without it."""
+
+
 class OverflowWarning(UserWarning):
     """A value did not fit its format, and was clipped or wrapped."""
 

@@ -5,7 +5,7 @@ from importlib import import_module
 
 import typer
 
-from fixfilt.cli.common import err
+from fixfilt.cli.common import err, tool_warnings_printed
 from fixfilt.errors import InputError, ToolError
 
 _COMMANDS = (
@@ -23,7 +23,8 @@ def _application() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     try:
-        _application()(arguments, prog_name="fixfilt")
+        with tool_warnings_printed():
+            _application()(arguments, prog_name="fixfilt")
     except (InputError, ToolError) as error:
         err.print(str(error))
         sys.exit(2)

@@ -52,11 +52,11 @@ def build(
     from fixfilt.hdl.verilog import to_verilog
     from fixfilt.verify.bundle import companions
     from fixfilt.verify.check import verify
-    from fixfilt.verify.session import candidates
+    from fixfilt.verify.simulators.choice import SimulatorChoice
 
     design = read_datapath(spec)
     name = design.name
-    runs_verilog = next(candidates(simulator, verilog_only=False)) != "amaranth"
+    SimulatorChoice(simulator, "generated")  # Report a missing simulator before the slow steps.
     with located(spec):
         hardware, analysis = plan(design), analyze(design)
     if not as_json:
@@ -71,7 +71,7 @@ def build(
                 design,
                 simulator=simulator,
                 effort=effort,
-                verilog=files[f"{name}.v"] if runs_verilog else None,
+                generated=files[f"{name}.v"],
                 vcd=scratch / failed / f"{name}.vcd",
                 progress=advance,
             )

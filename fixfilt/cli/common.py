@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from fixfilt.errors import InputError
+from fixfilt.errors import InputError, ToolWarning
 
 SpecArgument = Annotated[
     Path, typer.Argument(metavar="SPEC", help="A spec (.toml) or a lock file.", show_default=False)
@@ -44,6 +45,22 @@ def _finite(value: Any) -> Any:
 def print_json(figures: Any) -> None:
     """Print strict JSON, in which an infinite or undefined figure is null."""
     print(json.dumps(_finite(figures), indent=2))
+
+
+@contextmanager
+def tool_warnings_printed() -> Iterator[None]:
+    """Print every `ToolWarning` on standard error, without Python's file name and source line."""
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **keys: Any) -> None:
+        if issubclass(category, ToolWarning):
+            err.print(f"warning: {message}")
+        else:
+            show_others(message, category, *where, **keys)
+
+    with warnings.catch_warnings(action="always", category=ToolWarning):
+        warnings.showwarning = show
+        yield
 
 
 @contextmanager

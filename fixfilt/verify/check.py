@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fixfilt.design.wording import counted
-from fixfilt.errors import InputError, ToolError, suggest
+from fixfilt.errors import InputError, suggest
 from fixfilt.files.atomic import refuse_overwrite
 from fixfilt.files.text import read_text
 from fixfilt.fixed.arrays import Codes
@@ -18,6 +18,7 @@ from fixfilt.verify import session, stimuli
 from fixfilt.verify.dut import Dut, PathLike
 from fixfilt.verify.player import at_rate
 from fixfilt.verify.result import Verification
+from fixfilt.verify.simulators.choice import Origin, SimulatorChoice
 from fixfilt.verify.simulators.verilator import Verilator
 from fixfilt.verify.stimuli import Pace, Stimulus
 from fixfilt.verify.trial import Trial
@@ -47,6 +48,12 @@ def _subject(
         return session.users_core(datapath, name, dut, scratch)
     text = read_text(Path(verilog), _LARGEST_FILE) if isinstance(verilog, os.PathLike) else verilog
     return session.own_core(datapath, name, text, scratch)
+
+
+def _origin(verilog: str | Path | None, dut: Dut | None) -> Origin:
+    if dut is not None:
+        return "dut"
+    return "generated" if verilog is None else "verilog"
 
 
 def _check_count(key: str, value: object, most: int) -> None:
@@ -83,12 +90,14 @@ def verify(
     samples: int = 0,
     vcd: PathLike | None = None,
     progress: Callable[[float], None] | None = None,
+    generated: str | None = None,
 ) -> Verification:
     """Play the standard stimuli to a core, and demand exactly the model's outputs.
 
     The core is the generated one; or `verilog`, held to the same contract; or a user's `dut`.
     `samples` more inputs of noise follow on each channel. On a failure, a waveform is written to
-    `vcd`. `progress` is called with the share that is done.
+    `vcd`. `progress` is called with the share that is done. A caller that already has the
+    generated core's Verilog passes it as `generated`, so that this very text is simulated.
     """
     if effort not in CLOCKS:
         raise InputError(f"there is no effort {effort!r}. {suggest(effort, CLOCKS)}")
@@ -98,40 +107,31 @@ def verify(
     wave = Path(vcd) if vcd else None
     if wave and isinstance(dut, Dut):
         refuse_overwrite(wave, dut.sources()[0])
-    found = session.candidates(simulator, verilog_only=dut is not None or verilog is not None)
-    first, brief = next(found), effort == "quick" and not samples
+    choice = SimulatorChoice(simulator, _origin(verilog, dut))
+    text = generated if verilog is None else verilog
+    brief = effort == "quick" and not samples
     with session.scratch_folder() as scratch:
         subject = None
 
         def start(name: str) -> Trial:
             nonlocal subject
-            subject = subject or _subject(datapath, name, verilog, dut, scratch)
+            subject = subject or _subject(datapath, name, text, dut, scratch)
             pace = subject.alignment.clocks_per_sample if subject.alignment else 1
             clocks = CLOCKS[effort][name] + samples * datapath.channels * pace
             return Trial(subject, name, dut, seed, clocks >= _WORTH_OPTIMIZING)
 
         # With both simulators, Icarus looks for X and Z, and Verilator then does the long run.
-        # Each has its own gaps in the language, so for a user's core either one will do.
         notes = []
-        try:
-            trial = start(first)
-        except ToolError:
-            if not dut or not (second := next(found, None)):
-                raise
-            trial = start(second)
-            notes.append("Icarus could not compile this core, so X was tried as 0, 1 and random.")
-        if not brief and (second := next(found, None)):
+        trial = choice.start(start)
+        if not brief and choice.has_next:
             if (look := _checked(trial, _FIRST_LOOK, wave)).failure:
                 return look
-            try:
-                trial = start(second)
+            if faster := choice.start_next(start):
+                trial = faster
                 notes.append(
                     f"Icarus, which has X and Z, gave {counted(look.outputs, 'right output')} too."
                 )
-            except ToolError:
-                if not dut:
-                    raise
-                notes.append("Verilator could not compile this core, so the run is shorter.")
+        notes += choice.notes(trial.simulator.name)
         played = trial.stimuli(CLOCKS[effort][trial.simulator.name], samples, SEARCH[effort])
         result = trial.investigate(trial.run(played, progress), played, wave)
         if dut and not result.failure:
@@ -167,12 +167,16 @@ def simulate(
         _check_count("the frame of a write", frame, len(frames) - 1)
         Model(datapath).write(update)  # It checks the addresses and the codes.
     updates = tuple(stimuli.Update(*item) for item in sorted((writes or {}).items()))
-    names = list(session.candidates(simulator, verilog_only=dut is not None or verilog is not None))
     clocks = frames.size * datapath.output_count(1)
-    name = names[-1 if clocks > 2 * CLOCKS["standard"]["icarus"] else 0]
+    long = clocks > 2 * CLOCKS["standard"]["icarus"]
+    choice = SimulatorChoice(simulator, _origin(verilog, dut), fastest_first=long)
     with session.scratch_folder() as scratch:
-        subject = _subject(datapath, name, verilog, dut, scratch)
-        trial = Trial(subject, name, dut, seed, clocks >= _WORTH_OPTIMIZING)
+
+        def start(name: str) -> tuple[session.Subject, Trial]:
+            subject = _subject(datapath, name, verilog, dut, scratch)
+            return subject, Trial(subject, name, dut, seed, clocks >= _WORTH_OPTIMIZING)
+
+        subject, trial = choice.start(start)
         for role, used in (("rate", rate), ("coef_we", writes)):
             if used and role not in subject.bench.wiring.roles:
                 raise InputError(f"the core has no {role} port. Name it in `ports`.")

@@ -1,13 +1,11 @@
 """A core in a simulator, ready to be played to."""
 
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from fixfilt.errors import InputError, ToolError, suggest
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.verify import waveforms
 from fixfilt.verify.dut import Dut, literal
@@ -17,38 +15,6 @@ from fixfilt.verify.result import Timing
 from fixfilt.verify.simulators import icarus, verilator
 from fixfilt.verify.simulators.bench import Bench, Simulator, Sources
 from fixfilt.verify.wiring import contract_wiring
-
-SIMULATORS = ("auto", "amaranth", "icarus", "verilator")
-_INSTALL = {
-    "icarus": "Icarus Verilog (apt install iverilog, or brew install icarus-verilog)",
-    "verilator": "Verilator 5 and a C++ compiler (apt install verilator g++, or "
-    "brew install verilator)",
-}
-
-
-def _installed(name: str) -> bool:
-    if name == "icarus":
-        return bool(shutil.which("iverilog") and shutil.which("vvp"))
-    return name == "amaranth" or verilator.usable()
-
-
-def candidates(name: str, *, verilog_only: bool) -> Iterator[str]:
-    """The simulators that `name` stands for, the quickest to start first. There is at least one."""
-    if name not in SIMULATORS:
-        raise InputError(f"there is no simulator {name!r}. {suggest(name, SIMULATORS)}")
-    if name == "amaranth" and verilog_only:
-        raise InputError("Amaranth's simulator cannot run Verilog. Use icarus or verilator.")
-    found = False
-    for each in filter(_installed, _INSTALL if name == "auto" else [name]):
-        found = True
-        yield each
-    if not found and name != "auto":
-        raise ToolError(f"{name} is not installed. Install {_INSTALL[name]}.")
-    if not found and verilog_only:
-        either = " or ".join(_INSTALL.values())
-        raise ToolError(f"no Verilog simulator was found. Install {either}.")
-    if not found:
-        yield "amaranth"
 
 
 @contextmanager
@@ -77,7 +43,7 @@ class Subject:
 
     def start(self, name: str, *, long: bool = False) -> Simulator:
         """Compile it for one simulator."""
-        if self.sources is None:
+        if name == "amaranth" or self.sources is None:
             from fixfilt.hdl.axi import AxiCore
             from fixfilt.verify.simulators.pysim import Amaranth
 

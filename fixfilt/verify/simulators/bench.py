@@ -9,12 +9,16 @@ from typing import Protocol
 
 import jinja2
 
-from fixfilt.errors import InputError
+from fixfilt.errors import InputError, ToolError
 from fixfilt.verify import protocol
 from fixfilt.verify.protocol import Fault, Layout, Script
 from fixfilt.verify.wiring import OUTPUT_ROLES, Wiring
 
 _FLAGS = "SAMPLE LAST RESET DRAIN WRITE SWAP WHILE_BUSY CHOKE LAZY MARK HOLD"
+
+
+class CompileError(ToolError):
+    """A simulator rejected the Verilog that it was given."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Icarus Verilog: slow, but it has X and Z."""
 
 import re
+import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -8,8 +9,30 @@ from pathlib import Path
 from fixfilt.errors import InputError, ToolError
 from fixfilt.hdl.ports import Port
 from fixfilt.verify.protocol import Script
-from fixfilt.verify.simulators.bench import Bench, Sources, Wave, no_such_top, resource
+from fixfilt.verify.simulators.bench import (
+    Bench,
+    CompileError,
+    Sources,
+    Wave,
+    no_such_top,
+    resource,
+)
 from fixfilt.verify.simulators.process import run_tool, serve
+
+PROGRAM = "iverilog"
+PACKAGE = "Icarus Verilog (apt install iverilog, or brew install icarus-verilog)"
+
+
+def check_installation() -> None:
+    """Raise `ToolError` unless Icarus compiles and runs a module of one line."""
+    failure = f"Install {PACKAGE} again. It fails on a module of one line"
+    with tempfile.TemporaryDirectory(prefix="fixfilt-") as name:
+        folder = Path(name)
+        (folder / "check.v").write_text('module check; initial $display("%0d", 6 * 7); endmodule')
+        run_tool(["iverilog", "-o", "check.vvp", "check.v"], folder, failure)
+        printed = run_tool(["vvp", "-n", "check.vvp"], folder, failure)
+    if "42" not in printed.split():
+        raise ToolError(f"{failure}:\n{printed}")
 
 
 def compile_sources(sources: Sources, own: list[str], scratch: Path, options: list[str]) -> str:
@@ -29,7 +52,7 @@ def compile_sources(sources: Sources, own: list[str], scratch: Path, options: li
     except ToolError as error:
         with suppress(ToolError):  # Older Verilog may use SystemVerilog's keywords as names.
             return run_tool([command[0], "-g2005", *command[1:]], scratch, failure)
-        raise error from None
+        raise CompileError(str(error)) from None
 
 
 def _modules(

@@ -7,16 +7,24 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 from fixfilt.errors import InputError, ToolError
 from fixfilt.hdl.ports import Port
 from fixfilt.verify.protocol import Script
 from fixfilt.verify.simulators import store
-from fixfilt.verify.simulators.bench import Bench, Sources, Wave, no_such_top, resource
+from fixfilt.verify.simulators.bench import (
+    Bench,
+    CompileError,
+    Sources,
+    Wave,
+    no_such_top,
+    resource,
+)
 from fixfilt.verify.simulators.process import run_tool, serve
 
+PROGRAM = "verilator"
+PACKAGE = "Verilator 5 and a C++ compiler (apt install verilator g++, or brew install verilator)"
 _POWER_UPS = {"random bits": 2, "zeros": 0, "ones": 1}
 """What stands for X, and for a register that nothing has set."""
 _LENIENT = ["-Wno-fatal", "-Wno-lint", "-Wno-style", "--no-timing"]
@@ -29,22 +37,20 @@ def compiler() -> str | None:
     return next((found for name in names if name and (found := shutil.which(name))), None)
 
 
-def usable() -> bool:
-    """Whether Verilator is here, is recent enough, and has a compiler."""
-    try:
-        return bool(shutil.which("verilator") and compiler() and _toolchain())
-    except ToolError:
-        return False
+def check_installation() -> None:
+    """Raise `ToolError` unless Verilator runs, is recent enough, and has a compiler."""
+    _toolchain()
 
 
-@cache
 def _toolchain() -> tuple[str, Path, str]:
     """The compiler, Verilator's include folder, and text that changes when either does."""
     here, cxx = Path.cwd(), compiler()
     if cxx is None:
         raise ToolError(f"Verilator needs a C++ compiler, and none is on PATH. {_INSTALL}")
     about = run_tool(["verilator", "--version"], here, "verilator --version failed")
-    if (version := re.search(r"Verilator (\d+)\.", about)) and int(version[1]) < 5:
+    if not (version := re.search(r"Verilator (\d+)\.", about)):
+        raise ToolError(f"verilator --version printed {about.strip()!r}. {_INSTALL}")
+    if int(version[1]) < 5:
         raise ToolError(f"{about.strip()} is too old. {_INSTALL}")
     root = run_tool(["verilator", "--getenv", "VERILATOR_ROOT"], here, "Verilator has no root")
     about += run_tool([cxx, "-dumpmachine"], here, f"{cxx} failed")
@@ -94,7 +100,7 @@ def verilate(sources: Sources, own: list[str], scratch: Path, options: list[str]
         message = str(error)
         for path, link in links.items():
             message = message.replace(str(link), str(path))
-        raise ToolError(message) from None
+        raise CompileError(message) from None
 
 
 def _tops(sources: Sources, scratch: Path) -> list[str]:
