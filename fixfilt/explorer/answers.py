@@ -25,6 +25,7 @@ from fixfilt.report.chain import Chain
 from fixfilt.report.chart import Chart
 from fixfilt.report.curves import CURVES, Curves
 from fixfilt.report.diagram import diagram
+from fixfilt.report.embed import chart_json
 from fixfilt.report.signals import Trial, Waveform
 from fixfilt.report.units import number, si
 from fixfilt.sizing.resolve import resolve
@@ -76,7 +77,7 @@ def _resolved(spec: str, lock: str) -> Datapath:
 
 def _charts(charts: Mapping[str, Chart]) -> Answer:
     return {
-        name: markup.for_script(chart, name) | {"caption": markup.part("caption", chart)}
+        name: chart_json(chart, name) | {"caption": markup.part("caption", chart)}
         for name, chart in charts.items()
     }
 

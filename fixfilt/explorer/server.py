@@ -19,6 +19,7 @@ from fixfilt.files.lock import dump_lock
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.limits import MAX_SPEC_BYTES
 from fixfilt.report import markup
+from fixfilt.report.embed import bokeh_js
 from fixfilt.sizing.spec import Spec
 
 _ADDRESS = "127.0.0.1"
@@ -46,7 +47,8 @@ def _files(source: Spec | Datapath) -> dict[str, str]:
     """All that a GET can have, read once. No path in a request ever reaches the file system."""
     own = (Path(__file__).parent / "static").iterdir()
     files = {file.name: file.read_text(encoding="utf-8") for file in own if file.is_file()}
-    files |= {name: markup.asset(name) for name in ("bokeh.js", "plots.js", "parts.css")}
+    files |= {name: markup.asset(name) for name in ("plots.js", "parts.css")}
+    files["bokeh.js"] = bokeh_js()
     if isinstance(source, Datapath):
         stages = [{"type": stage.type} for stage in source.stages]
         start = {"locked": True, "spec": {"name": source.name, "stage": stages}}

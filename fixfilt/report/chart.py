@@ -1,9 +1,9 @@
-"""What a plot shows, as plain data. `blueprint` makes a Bokeh figure of it; `svg`, a picture."""
+"""What a plot shows, as plain data. `figures.py` draws it with Bokeh, and `svg.py` as SVG."""
 
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,6 @@ COLUMNS: Mapping[Glyph, tuple[str, ...]] = {
 
 FONT = "'Segoe UI', Lato, Roboto, Helvetica, Arial, sans-serif"
 INK, GRID, OUTLINE = "#475569", "#e9edf2", "#cbd5e1"
-BORDERS = {False: (62, 16, 6, 44), True: (62, 4, 20, 46)}
-"""Left, right, top and bottom of the frame, in pixels, by whether the chart is square."""
 
 _GREY, _BLUE, _ORANGE, _VIOLET, _RED = "#64748b", "#7db4f0", "#d9480f", "#7048e8", "#e03131"
 _NAVY = "#1c5fb0"
@@ -78,6 +76,15 @@ LAYERS: Mapping[str, Layer] = {
 }
 
 
+class Borders(NamedTuple):
+    """The space around a plot's frame, in pixels."""
+
+    left: int
+    right: int
+    top: int
+    bottom: int
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Chart:
     """Axes, and for each layer its columns in the order of `COLUMNS`. An empty one has none."""
@@ -92,6 +99,16 @@ class Chart:
     square: bool = False
     rows: tuple[str, ...] = ()
     """For bars: the label at y = 0, 1, 2, ..."""
+
+    @property
+    def borders(self) -> Borders:
+        # A square chart loses as much in width as in height, so that its frame is square too.
+        return Borders(62, 4, 20, 46) if self.square else Borders(62, 16, 6, 44)
+
+    @property
+    def si_ticks(self) -> bool:
+        """Whether the ticks of the x axis take SI prefixes, as in 48k."""
+        return self.x_label.endswith(("(Hz)", "(s)"))
 
     def columns(self, layer: str) -> dict[str, Floats]:
         names = COLUMNS[LAYERS[layer].glyph]

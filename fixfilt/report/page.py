@@ -16,6 +16,7 @@ from fixfilt.report.chain import Chain
 from fixfilt.report.chart import Chart
 from fixfilt.report.curves import Curves
 from fixfilt.report.diagram import diagram
+from fixfilt.report.embed import bokeh_js, chart_json
 from fixfilt.report.signals import Trial, Waveform
 from fixfilt.verify.result import Verification
 
@@ -89,7 +90,7 @@ def report(
         findings=findings,
         overall=verdict.overall(findings),
         charts=charts,
-        scripted={name: markup.for_script(chart, name) for name, chart in charts.items()},
+        scripted={name: chart_json(chart, name) for name, chart in charts.items()},
         bars=bars,
         tables=tables,
         chain=chain,
@@ -100,5 +101,6 @@ def report(
         plan=core,
         verification=verification,
         synthesis=synthesis,
+        bokeh_js=bokeh_js(),
         asset=markup.asset,
     )

@@ -1,22 +1,18 @@
 """The report's plots, one at a time, as Bokeh figures."""
 
-from __future__ import annotations
+from typing import Any
 
-import uuid
-from typing import TYPE_CHECKING, Any
+from bokeh.plotting import figure
 
 from fixfilt.analysis.summary import analyze
 from fixfilt.errors import InputError, suggest
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.report import bars, hardware
-from fixfilt.report.blueprint import blueprint
 from fixfilt.report.chain import Chain
 from fixfilt.report.chart import Chart
 from fixfilt.report.curves import CURVES, Curves
+from fixfilt.report.figures import standalone_figure
 from fixfilt.report.signals import Trial, Waveform
-
-if TYPE_CHECKING:
-    from bokeh.plotting import figure
 
 _SIGNAL = ("signal", "frequency", "level_db")
 _OPTIONS = {
@@ -65,11 +61,4 @@ def chart(datapath: Datapath, name: str, **options: Any) -> Chart:
 
 def plot(datapath: Datapath, name: str = "magnitude", **options: Any) -> figure:
     """One of the report's plots, to show, save or draw on with Bokeh."""
-    drawn = chart(datapath, name, **options)
-    from bokeh.core.serialization import Deserializer
-
-    made: figure = Deserializer().deserialize(blueprint(drawn, uuid.uuid4().hex, standalone=True))
-    for layer in drawn.layers:
-        renderer: Any = made.select_one({"tags": layer})
-        renderer.data_source.data = drawn.columns(layer)
-    return made
+    return standalone_figure(chart(datapath, name, **options))

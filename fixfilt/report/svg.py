@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 
 from fixfilt.design.transfer import Floats
-from fixfilt.report.chart import BORDERS, FONT, GRID, INK, LAYERS, OUTLINE, Chart, Layer, thinned
+from fixfilt.report.chart import FONT, GRID, INK, LAYERS, OUTLINE, Chart, Layer, thinned
 from fixfilt.report.units import number, si
 
 _FAR = 10_000  # pixels: off every picture, yet no trouble to draw
@@ -98,11 +98,10 @@ class _Frame:
 
     def axes(self) -> Iterator[str]:
         chart, width, height = self._chart, self.width, self.height
-        prefixed = chart.x_label.endswith(("(Hz)", "(s)"))
         for value in ticks(*chart.x_limits, max(3, int(width / 62)), chart.log):
             x = float(self.x(value))
             yield f'<path d="M{x:.1f} 0V{height + 4:g}" stroke="{GRID}"/>'
-            label = si(value, "", 9).replace(" ", "") if prefixed else number(value, 9)
+            label = si(value, "", 9).replace(" ", "") if chart.si_ticks else number(value, 9)
             yield _text(x, height + 18, label)
         values = () if chart.rows else ticks(*chart.y_limits, max(3, int(height / 34)))
         for value in values:
@@ -115,7 +114,7 @@ class _Frame:
 
 def picture(chart: Chart, width: int, height: int) -> str:
     """The axes and the layers, with no title or legend."""
-    left, right, top, bottom = BORDERS[chart.square]
+    left, right, top, bottom = chart.borders
     if chart.rows:
         left = min(width // 2, 7 * max(map(len, chart.rows)) + 12)
     frame = _Frame(chart, width - left - right, height - top - bottom)

@@ -15,6 +15,7 @@ import pytest
 import fixfilt
 from fixfilt.fixed.linear import Scheme
 from fixfilt.hdl.synth.result import Route, Synthesis
+from fixfilt.report import embed
 from fixfilt.report.diagram import diagram
 from fixfilt.report.plots import chart
 from tests.report.chromium import browser, drawn, opened
@@ -78,6 +79,12 @@ def test_it_names_its_lock_file_and_is_the_same_each_time(design, verification, 
     design.save(tmp_path / "lock.json")
     assert hashlib.sha256((tmp_path / "lock.json").read_bytes()).hexdigest() in words(page)
     assert fixfilt.load(tmp_path / "lock.json").report(verification=verification) == page
+
+
+def test_a_report_does_not_depend_on_what_bokeh_drew_before(design):
+    first = design.report()
+    embed._empty_figure.cache_clear()  # The figures are built again, and get other ids from Bokeh.
+    assert design.report() == first
 
 
 def test_no_simulation_is_no_pass(design):
@@ -176,10 +183,11 @@ def test_the_notebook_view_needs_no_script_and_styles_only_itself(design):
 
 
 @pytest.mark.slow
-def test_a_report_does_not_pay_for_importing_bokeh():
+def test_the_notebook_view_does_not_pay_for_importing_bokeh():
     code = (
         "import sys, fixfilt\n"
-        "fixfilt.create({'type': 'lpf1', 'alpha': 0.5}, sample_rate=1, input='s8/7').report()\n"
+        "design = fixfilt.create({'type': 'lpf1', 'alpha': 0.5}, sample_rate=1, input='s8/7')\n"
+        "design._repr_html_()\n"
         "sys.exit('bokeh' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

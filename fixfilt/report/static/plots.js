@@ -1,20 +1,6 @@
 "use strict"
 
-Bokeh.logger.set_level("warn")
-
-// At every paint, Bokeh rewrites each renderer's style sheet unchanged, and then asks the browser
-// whether CSS restyles each line and label. That takes half its time, and here nothing does.
-// A Bokeh that is built otherwise is only slower.
-try {
-  Bokeh.require("core/visuals/visual").VisualProperties.prototype._get_css_value = () => ""
-  const sheet = Bokeh.require("core/dom").InlineStyleSheet.prototype
-  const rewrite = sheet._update
-  sheet._update = function (css) {
-    if (css !== this.css) rewrite.call(this, css)
-  }
-} catch {}
-
-/** A <figure> with a caption and a frame, in which Bokeh draws what `markup.for_script` gives. */
+/** A <figure> with a caption and a frame, in which Bokeh draws what `embed.chart_json` gives. */
 class Plot {
   static all = []
   static hidden = new Set() // layers, in every plot of the page
@@ -37,7 +23,7 @@ class Plot {
   }
 
   async draw(chart) {
-    const id = chart.figure.id
+    const id = chart.figure.root_id
     if (!this.views.has(id)) this.views.set(id, await this.embed(chart.figure))
     const view = this.views.get(id)
     const keepZoom = view === this.view && this.zoomed
@@ -64,8 +50,7 @@ class Plot {
   async embed(figure) {
     const holder = this.frame.appendChild(document.createElement("div"))
     holder.className = "holder"
-    const doc = {version: Bokeh.version, title: "", roots: [figure]}
-    const [view] = (await Bokeh.embed.embed_item({doc, root_id: figure.id}, holder)).roots
+    const [view] = (await Bokeh.embed.embed_item(figure, holder)).roots
     return view
   }
 
