@@ -1,5 +1,6 @@
 """Every command and option, the exit statuses, and the files that are written."""
 
+import json
 import re
 import signal
 import subprocess
@@ -179,6 +180,16 @@ def test_the_options_that_read_a_table(reading):
     assert figures(f"compare tone.toml x.csv y.csv {both}")["compared"] == 200
 
 
+@pytest.mark.parametrize(
+    ("radix", "layout"), [("signed", "d"), ("unsigned", "d"), ("bin", "016b"), ("oct", "06o")]
+)
+def test_radices(radix, layout):
+    codes = X if radix == "signed" else [code % 65536 for code in X]
+    Path("x.txt").write_text("".join(f"{code:{layout}}\n" for code in codes))
+    command(f"run tone.toml x.txt --radix {radix} --valid none --decimal point -o out.s16")
+    assert np.fromfile("out.s16", "<i2").tolist() == Y
+
+
 def test_compare():
     np.array(X, "<i2").tofile("x.bin")
     np.array(Y[5:], ">i4").tofile("y.bin")
@@ -318,6 +329,13 @@ endmodule
     assert fixfilt.load("leaky.toml").verify(dut=core, simulator="icarus", effort="quick").passed
 
 
+@needs("iverilog")
+@pytest.mark.parametrize("style", ["valid-ready", "strobe", "clock"])
+def test_interface_styles(style):
+    command("export tone.toml verilog")
+    command(f"verify tone.toml {QUICK} --dut tone.v --interface {style} --reset high")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("target", ["ecp5", "ice40", "xilinx7", "gowin"])
 def test_synth_counts_cells(target):
@@ -332,18 +350,40 @@ def test_synth_prints_the_path_if_asked():
     assert len(command(f"{line} --path")) > len(command(line))
 
 
-@pytest.mark.slow
-def test_explore_serves_a_page_until_it_is_interrupted():
+def started(line):
+    """`fixfilt LINE` in a process of its own, which Ctrl-C can stop."""
     home = str(Path(fixfilt.__file__).parents[1])
     start = f"import runpy, signal, sys; sys.path.insert(0, {home!r}); "
     # A test run in the background would hand on an ignored SIGINT.
     start += "signal.signal(signal.SIGINT, signal.default_int_handler); "
     start += "runpy.run_module('fixfilt', run_name='__main__')"
     Path("start.py").write_text(f"if __name__ == '__main__':\n    {start}\n")
-    arguments = ["explore", "tone.toml", "--no-browser", "--port", "0"]
-    with subprocess.Popen(
-        [sys.executable, "-u", "start.py", *arguments], stdout=subprocess.PIPE, text=True
-    ) as server:
+    arguments = [sys.executable, "-u", "start.py", *line.split()]
+    return subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True)
+
+
+@pytest.mark.slow
+def test_sweep_in_several_processes():
+    with started("sweep tone.toml --rounding floor,ceil --jobs 2 --json") as sweep:
+        assert len(json.load(sweep.stdout)["rows"]) == 2
+    assert sweep.returncode == 0
+
+
+@pytest.mark.slow
+def test_an_interrupt_exits_with_130():
+    Path("out").mkdir()
+    Path("out/tone.v").write_text("earlier")
+    with started("build tone.toml -o out --sim amaranth --effort thorough") as build:
+        build.stdout.readline()  # It prints what it chose before it verifies.
+        build.send_signal(signal.SIGINT)
+        build.communicate(timeout=120)
+    assert build.returncode == 130
+    assert Path("out/tone.v").read_text() == "earlier"
+
+
+@pytest.mark.slow
+def test_explore_serves_a_page_until_it_is_interrupted():
+    with started("explore tone.toml --no-browser --port 0") as server:
         try:
             urls = (
                 re.search(r"http://(127\.0\.0\.1|localhost):\d+\S*", line) for line in server.stdout

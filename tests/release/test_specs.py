@@ -418,6 +418,8 @@ def test_a_compensator_finds_its_cic():
         ("sos5", "0.125 0.25 0.125 -1 0.5\n"),
         ("ba", "0.125 0.25 0.125\n1 -1 0.5\n"),
         ("cmsis_f32", "0.125 0.25 0.125 1 -0.5\n"),
+        ("cmsis_q15", "#define POST_SHIFT 1\nc = {2048, 0, 4096, 2048, 16384, -8192};\n"),
+        ("cmsis_q31", f"#define POST_SHIFT 1\nc = {[2**27, 2**28, 2**27, 2**30, -(2**29)]};\n"),
     ],
 )
 def test_coefficient_conventions(convention, text):
