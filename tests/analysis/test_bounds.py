@@ -1,6 +1,9 @@
 """No input exceeds a bound, and the worst one all but reaches it."""
 
 import math
+import random
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,21 +14,28 @@ from fixfilt.analysis.bounds import bounds
 from fixfilt.analysis.worst import worst_input
 from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format
+from fixfilt.fixed.rounding import OVERFLOWS
 from fixfilt.model.stream import Model
+from tests.activity import CORNERS, assert_corners, draw_until, is_active, traced
 from tests.analysis.exact import (
     biquad,
     errors_lsb,
     random_filter,
     resonance,
 )
-from tests.analysis.trials import faults_of, noise_gap, random_design, ranges_reached, trial
+from tests.analysis.trials import noise_gap, outcome, random_design, ranges_reached, trial
 from tests.support import datapath_of, random_codes, random_datapath
 
 Q15 = Format(True, 16, 15)
 
 
 def _check(datapath, x, found):
-    assert not faults_of(datapath, x, found)[0]
+    """`x` keeps to the ranges and to the error bound, and both were put to the test."""
+    result = outcome(datapath, x, found)
+    assert not result.faults
+    assert result.ranges > 0
+    assert result.error is not None
+    return result
 
 
 def _inputs(datapath, seed):
@@ -35,16 +45,81 @@ def _inputs(datapath, seed):
     return np.concatenate([*worst, noise, [low] * 60, [high] * 60, [0] * 30])
 
 
+def _drawn_case(generator, accept, seed):
+    """A design of `generator(seed)` and its input, the first pair that `accept` takes."""
+    rng = random.Random(seed)
+
+    def draw():
+        datapath = generator(rng.getrandbits(32))
+        return datapath, _inputs(datapath, seed)
+
+    return draw_until(lambda case: accept(*case), draw)
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_no_input_exceeds_a_bound_of_a_random_filter(seed):
-    datapath = random_filter(seed, headroom=(1, 10))
-    _check(datapath, _inputs(datapath, seed), bounds(datapath))
+    datapath, x = _drawn_case(partial(random_filter, headroom=(1, 10)), is_active, seed)
+    assert _check(datapath, x, bounds(datapath)).error > 0
+
+
+def _with_headroom(datapath, bits):
+    """The same equations in signed formats with so many more integer bits."""
+    steps, arriving = [], datapath.input
+    for step in datapath.steps:
+        if isinstance(step, Block):
+            equations = (
+                replace(each, format=Format(True, each.format.word + bits, each.format.frac))
+                for each in step.equations
+            )
+            step = Block(step.name, arriving, tuple(equations))
+            arriving = step.output
+        steps.append(step)
+    return datapath_of(*steps)
+
+
+def _bounded_case(seed):
+    """Arbitrary equations that round and cannot overflow, and an input that moves them all."""
+
+    def generator(number):
+        return _with_headroom(random_datapath(number), 1 + seed % 8)
+
+    def accept(datapath, x):
+        found = bounds(datapath)
+        return found.safe and outcome(datapath, x, found).error and is_active(datapath, x)
+
+    return _drawn_case(generator, accept, seed)
+
+
+def _overflowing_case(seed):
+    """Arbitrary equations, and an input that overflows one signal while another has a range."""
+
+    def accept(datapath, x):
+        _, overflows = traced(datapath, x)
+        verdicts = {node.verdict for node in bounds(datapath).nodes.values()}
+        return bool(overflows) and "cannot overflow" in verdicts
+
+    return _drawn_case(random_datapath, accept, seed)
 
 
 @pytest.mark.parametrize("seed", range(80))
 def test_no_input_exceeds_a_bound_of_arbitrary_equations(seed):
-    datapath = random_datapath(seed)
-    _check(datapath, _inputs(datapath, seed), bounds(datapath))
+    datapath, x = _bounded_case(seed)
+    assert _check(datapath, x, bounds(datapath)).error > 0
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_ranges_hold_in_arbitrary_equations_beside_signals_that_overflow(seed):
+    datapath, x = _overflowing_case(seed)
+    result = outcome(datapath, x, bounds(datapath))
+    assert not result.faults
+    assert result.ranges > 0
+
+
+def test_the_arbitrary_equations_reach_every_corner():
+    wanted = CORNERS - {"wide", "channels", "writable"}
+    assert_corners(map(_overflowing_case, range(15)), wanted)
+    lost_with_headroom = {*OVERFLOWS, "modular", "unsigned", "one bit"}
+    assert_corners(map(_bounded_case, range(15)), wanted - lost_with_headroom)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -61,6 +136,7 @@ def test_the_bounds_of_a_random_spec_are_true_and_tight(seed):
     design = random_design(seed)
     found = trial(design)
     assert not found.faults
+    assert found.error_reached is not None
     assert min(found.ranges_reached) >= 0.99
     assert abs(noise_gap(design, 1 << 14)[0]) < 1
 

@@ -93,6 +93,8 @@ def test_no_cycle_of_a_random_filter_passes_its_bound(seed):
     cycles, found = _found(random_filter(seed))
     bounds = {"limit cycle": cycles.zero_input_bound, "dead band": cycles.dead_band_bound}
     assert all(cycle.size <= bounds.get(kind, math.inf) for kind, cycle in found.items())
+    # Where the bound leaves room for a cycle, there is one to hold to it.
+    assert found.keys() & bounds.keys() or cycles.dead_band_bound < 1
 
 
 def test_rounding_outside_every_loop_leaves_no_limit_cycle():

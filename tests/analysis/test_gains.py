@@ -39,7 +39,9 @@ def test_gains_are_upper_bounds_and_tight(seed):
     datapath = random_filter(seed)
     found = gains(datapath.steps)
     for source in ("input", next(iter(datapath.signals))):
-        for path, true in _reach(datapath.steps, source).items():
+        reached = _reach(datapath.steps, source)
+        assert reached[list(datapath.signals)[-1]] > 0
+        for path, true in reached.items():
             peak = found.gain(source, path).peak
             assert true - Fraction(1, 1 << 300) <= peak <= true * (1 + 1e-8) + 1e-11, (source, path)
 

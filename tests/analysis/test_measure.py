@@ -13,6 +13,7 @@ from fixfilt.errors import InputError
 from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format
 from fixfilt.model.stream import Model
+from tests.activity import assert_varies
 from tests.analysis.exact import biquad, errors_lsb, random_filter, resonance
 from tests.support import datapath_of, random_codes
 
@@ -27,7 +28,10 @@ def _requantizer(rounding, input="s24/23", output="s12/11"):
 def _compare_with_400_bits(datapath, count):
     x = random_codes(datapath.input, count)
     y = Model(datapath, warn=False).run(x, raw=True)
-    np.testing.assert_allclose(error_lsb(datapath, x, y), errors_lsb(datapath, x, y), atol=1e-9)
+    wanted = errors_lsb(datapath, x, y)
+    np.testing.assert_allclose(error_lsb(datapath, x, y), wanted, atol=1e-9)
+    assert_varies(y, datapath.output)
+    assert max(map(abs, wanted)) > 0.1
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -1,6 +1,8 @@
 """Each "can overflow" comes with an input that does it, and no "cannot" has one."""
 
 import itertools
+import random
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,8 +12,9 @@ from fixfilt.analysis.overflow import find_overflows
 from fixfilt.analysis.worst import worst_input
 from fixfilt.fixed.formats import Format
 from fixfilt.model.stream import Model
+from tests.activity import draw_until, traced
 from tests.analysis.exact import biquad, random_filter, resonance
-from tests.support import datapath_of, random_datapath
+from tests.support import datapath_of, noise, random_datapath
 
 Q15 = Format(True, 16, 15)
 
@@ -29,9 +32,21 @@ def _replay(datapath, engine="python"):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_every_input_overflows_at_its_last_sample(seed):
-    _replay(random_filter(seed, headroom=(0, 2)))
-    _replay(random_datapath(seed), "compiled")
+@pytest.mark.parametrize(
+    ("generator", "engine"),
+    [(partial(random_filter, headroom=(0, 2)), "python"), (random_datapath, "compiled")],
+    ids=["filter", "equations"],
+)
+def test_every_input_overflows_at_its_last_sample(generator, engine, seed):
+    rng = random.Random(seed)
+
+    def noise_overflows(datapath):
+        _, overflows = traced(datapath, noise(datapath, 100))
+        return bool(overflows)
+
+    datapath = draw_until(noise_overflows, lambda: generator(rng.getrandbits(32)))
+    _, witnesses = _replay(datapath, engine)
+    assert witnesses
 
 
 def test_the_listed_runs_are_the_input():

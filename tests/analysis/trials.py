@@ -2,6 +2,7 @@
 
 import math
 import random
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from fixfilt.analysis.measure import measure
 from fixfilt.analysis.noise import predict_noise
 from fixfilt.analysis.worst import worst_input
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS
-from fixfilt.model.stream import Model
+from tests.activity import traced
 from tests.analysis.exact import ONE, errors_lsb, in_units, unrounded
 from tests.support import random_codes
 
@@ -86,25 +87,52 @@ def noise_gap(design, samples=None):
     return gap, bool(noise.idle)
 
 
-def faults_of(datapath, x, found):
-    """Each bound that the input `x` breaks in the interpreter, and the largest error if bounded."""
-    model = Model(datapath, probes=list(datapath.signals), engine="python", warn=False)
-    traces, faults = model.trace(x, raw=True), []
+class Outcome(NamedTuple):
+    """What one input showed of a design's bounds."""
+
+    faults: list[str]
+    ranges: int
+    """How many signals were held to a range."""
+    error: float | None
+    """The largest error in LSB, if it was held to a bound."""
+
+
+def _range_faults(datapath, found, traces, overflows):
+    """The signals that break their bounds, and how many had a range that no overflow voided."""
     # The model does not count the wraps of a modular signal.
     wrapping = {b.path(e.name) for b in datapath.blocks for e in b.equations if e.modular}
     doubtful = {path for path in wrapping if found.nodes[path].verdict != "cannot overflow"}
+    faults, ranges = [], 0
     for path, node in found.nodes.items():
-        if not {path, *node.unless} & {*model.overflows, *doubtful}:
-            inside = (
-                node.low is None
-                or node.low <= traces[path].min() <= traces[path].max() <= node.high
-            )
-            faults += [f"{path} leaves its range"] * (not inside)
-        faults += [f"{path} overflows"] * (node.safe and path in model.overflows)
-    if not (found.safe and math.isfinite(found.error_lsb)):
-        return faults, None
+        if node.low is not None and not {path, *node.unless} & {*overflows, *doubtful}:
+            ranges += 1
+            if not node.low <= traces[path].min() <= traces[path].max() <= node.high:
+                faults.append(f"{path} leaves its range")
+        if node.safe and path in overflows:
+            faults.append(f"{path} overflows")
+    return faults, ranges
+
+
+def outcome(datapath, x, found):
+    """Run `x` in the interpreter, and hold the result to the bounds `found`.
+
+    Where a signal may overflow, the error is bounded only at the safe level, so `x` is then run
+    again at that level.
+    """
+    traces, overflows = traced(datapath, x)
+    faults, ranges = _range_faults(datapath, found, traces, overflows)
+    if not found.safe_level or math.isinf(found.linear_error_lsb):
+        return Outcome(faults, ranges, None)
+    if not found.safe:
+        x = np.array([int(int(code) * Fraction(found.safe_level)) for code in x])
+        traces, overflows = traced(datapath, x)
+        quiet_faults, ranges = _range_faults(datapath, found, traces, overflows)
+        faults += quiet_faults
+        faults += [f"{p} overflows at the safe level" for p in found.unless if p in overflows]
     error = max(map(abs, errors_lsb(datapath, x, traces["output"], found.clipped_to)))
-    return faults + [f"an error of {error} LSB"] * (error > found.error_lsb + 1e-90), error
+    if error > found.linear_error_lsb + 1e-90:
+        faults.append(f"an error of {error} LSB")
+    return Outcome(faults, ranges, error)
 
 
 def ranges_reached(datapath, paths):
@@ -132,7 +160,8 @@ def trial(design):
     worst = [worst_input(design, path, sign=sign, limit=150) for path in aimed for sign in (1, -1)]
     constants = np.repeat([*design.input_codes, 0], 40)
     x = np.concatenate([*worst, random_codes(design.input, 200), constants])
-    faults, error = faults_of(design, x, found)
+    faults, _, error = outcome(design, x, found)
     reached = ranges_reached(design, aimed)
-    faults += ["the linear range is passed"] * any(share > 1 + 1e-15 for share in reached)
-    return Trial(faults, reached, error and error / found.error_lsb)
+    if any(share > 1 + 1e-15 for share in reached):
+        faults.append("the linear range is passed")
+    return Trial(faults, reached, error and error / found.linear_error_lsb)

@@ -3,6 +3,7 @@
 import random
 import subprocess
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -13,15 +14,23 @@ from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS
 from fixfilt.model.stream import Model
-from tests.support import datapath_of, needs, random_codes, random_datapath
+from tests.activity import assert_corners, assert_varies, draw_until
+from tests.support import (
+    NARROW,
+    datapath_of,
+    needs,
+    random_codes,
+    random_datapath,
+    turns_with_writes,
+)
 
 pytestmark = needs("gcc")
 
 STRICT = ["-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-Werror"]
 SANITIZED = ["-fsanitize=undefined,address", "-fno-sanitize-recover=all"]
-NARROW = (1, 2, 5, 8, 16, 18, 24)
 EDGES = (1, 16, 31, 32, 33, 62, 63, 64)
 WIDE = (16, 33, 63, 64, 65, 96, 128, 200)
+TURNS = [50, 1, 0, 7, 60]  # Frames between writes.
 
 # Reads commands: "r FRAMES CODES...", "w ADDRESS CODE", "s RATE", "z". The buffers are exactly as
 # large as the header asks.
@@ -63,11 +72,14 @@ class Session:
     def __init__(self, datapath, folder):
         self.datapath, self.folder, self.script, self.expected = datapath, folder, [], []
         self.model = Model(datapath, engine="python", warn=False)
+        self.outputs = []
 
     def run(self, x, sent=None):
         codes = np.ravel(x if sent is None else sent)
         self.script.append(f"r {len(x)} 0 {' '.join(map(str, codes))}")
-        self.expected += self.model.run(x, raw=True).ravel().tolist()
+        y = self.model.run(x, raw=True).ravel().tolist()
+        self.expected += y
+        self.outputs += y
 
     def command(self, line, *printed):
         self.script.append(line)
@@ -89,18 +101,32 @@ class Session:
             text=True,
             env={"ASAN_OPTIONS": "detect_leaks=0"},
         )
-        assert self.expected
+        assert_varies(self.outputs, datapath.output)
         assert list(map(int, printed.split())) == self.expected
 
 
 def exportable(seed, words):
     """A random datapath with whatever inner widths, and edges that fit C."""
-    while True:
-        datapath = random_datapath(seed, words, channels=1 + seed % 3, writable=seed % 2)
+    rng = random.Random(seed)
+
+    def draw():
+        keys = {"channels": 1 + seed % 3, "writable": seed % 2, "checksums": seed % 4 != 0}
+        return random_datapath(rng.getrandbits(32), words, **keys)
+
+    def fits_c(datapath):
         edges = [datapath.input, datapath.output, *(c.format for c in datapath.writable.values())]
-        if all(format.word - format.signed < 64 for format in edges):
-            return datapath
-        seed += 6000
+        return all(format.word - format.signed < 64 for format in edges)
+
+    return draw_until(fits_c, draw)
+
+
+def test_the_quick_random_equations_reach_every_corner():
+    cases = []
+    for seed, words in product(range(4), [NARROW, EDGES, WIDE]):
+        datapath = exportable(seed, words)
+        first, _ = turns_with_writes(datapath, TURNS, seed)[0]
+        cases.append((datapath, first))
+    assert_corners(cases)
 
 
 @pytest.mark.parametrize("words", [NARROW, EDGES, WIDE], ids=["narrow", "edges", "wide"])
@@ -110,10 +136,9 @@ def exportable(seed, words):
 def test_random_equations(seed, words, tmp_path):
     datapath = exportable(seed, words)
     session = Session(datapath, tmp_path)
-    for turn, frames in enumerate([50, 1, 0, 7, 60]):
-        session.run(random_codes(datapath.input, (frames, datapath.channels), seed + turn))
-        for address, coefficient in enumerate(datapath.writable.values()):
-            code = random_codes(coefficient.format, 1, turn + address)[0]
+    for x, writes in turns_with_writes(datapath, TURNS, seed):
+        session.run(x)
+        for address, code in writes.items():
             session.model.write({address: code})
             session.command(f"w {address} {code}", 0)
     session.model.reset()

@@ -55,8 +55,7 @@ def test_casts_equal_apytypes(word, frac, rounding):
         assert Model(datapath_of(cast), warn=False).run(codes, raw=True).tolist() == expected
 
 
-@given(st.integers(-(2**70), 2**70) | st.integers(-50, 50), st.integers(1, 12))
-def test_any_denominator_rounds_as_fractions_do(numerator, denominator):
+def assert_rounds_as_fractions_do(numerator, denominator):
     exact, half = Fraction(numerator, denominator), Fraction(1, 2)
     sign = 1 if exact >= 0 else -1
     assert {mode: divide(numerator, denominator, mode) for mode in ROUNDINGS} == {
@@ -71,6 +70,14 @@ def test_any_denominator_rounds_as_fractions_do(numerator, denominator):
     }
 
 
+@given(st.integers(-(2**70), 2**70) | st.integers(-50, 50), st.integers(1, 12))
+def test_any_denominator_rounds_as_fractions_do(start, denominator):
+    """Each draw meets every remainder, ties included, with either sign and either parity."""
+    for numerator in range(start, start + 2 * denominator):
+        assert_rounds_as_fractions_do(numerator, denominator)
+        assert_rounds_as_fractions_do(-numerator, denominator)
+
+
 def test_unsigned_formats_wrap_and_clip():
     nibble = Format(False, 4, 0)
     assert [confine(code, nibble, "wrap") for code in (-1, 16, 35)] == [15, 0, 3]
@@ -80,8 +87,11 @@ def test_unsigned_formats_wrap_and_clip():
 
 def test_a_reciprocal_divides_every_numerator():
     rng = random.Random(0)
+    reaching = 0
     for _ in range(50):
         divisor, largest = rng.randint(1, 700), rng.randint(0, 20000)
+        reaching += largest >= 2 * divisor
         multiplier, shift = reciprocal(divisor, largest)
         numerators = np.arange(largest + 1)
         assert np.array_equal(numerators * multiplier >> shift, numerators // divisor)
+    assert reaching >= 40, "few draws had more than two quotients"

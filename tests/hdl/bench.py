@@ -1,5 +1,6 @@
 """A core in Amaranth's simulator: data in, data out, with the handshake rules checked."""
 
+import math
 import random
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -11,7 +12,8 @@ from amaranth.sim import Simulator
 from fixfilt.hdl.core import Core
 from fixfilt.hdl.plan import plan
 from fixfilt.model.stream import Model
-from tests.support import random_codes
+from tests.activity import assert_varies, draw_until, varies
+from tests.support import noise
 
 
 @dataclass(kw_only=True)
@@ -33,12 +35,6 @@ class Run:
     waits: int = 0
 
 
-def noise(dp, frames, seed=0):
-    if dp.pdm:
-        return np.random.default_rng(seed).choice([-1, 1], (frames, dp.channels))
-    return random_codes(dp.input, (frames, dp.channels), seed)
-
-
 def expected(dp, run):
     model = Model(dp.at_rate(run.rate) if run.rate in dp.rates else dp, engine="python", warn=False)
     edges, parts = sorted({0, *run.writes, len(run.x)}), []
@@ -47,6 +43,12 @@ def expected(dp, run):
             model.write(run.writes[start])
         parts += model.run(run.x[start:stop], raw=True).ravel().tolist()
     return parts
+
+
+def assert_equals_model(dp, run):
+    """The played run gave what the model gives, and that is worth comparing."""
+    assert run.y == expected(dp, run)
+    assert_varies(run.y, dp.output)
 
 
 def _commands(dp, run, rng):
@@ -135,26 +137,51 @@ def random_writes(dp, frames, rng):
     }
 
 
-def check(dp, frames=40, seed=0):
-    """The core equals the model under stalls, writes and resets, and keeps its stated timing."""
+def frames_for(dp, outputs):
+    """How many input frames give at least so many output codes, over all channels."""
+    return math.ceil(outputs * dp.sample_rate / dp.output_rate / dp.channels)
+
+
+def _drawn_runs(dp, frames, seed):
+    """Three runs: cut short by a reset, at the stated pace, and under stalls and writes.
+
+    Each has at least `frames` frames, and more where a decimator would leave too few outputs. The
+    last two are drawn until the model's output varies: random coefficients often silence a filter.
+    """
     rng, stated = random.Random(seed), plan(dp)
 
-    def run(**keys):
+    def run(written=False, **keys):
         rate = rng.choice(dp.rates) if dp.rates else None
-        return Run(x=noise(dp, frames, rng.getrandbits(32)), rate=rate, **keys)
+        length = max(frames, frames_for(dp.at_rate(rate) if rate else dp, 8))
+        writes = random_writes(dp, length, rng) if written else {}
+        return Run(x=noise(dp, length, rng.getrandbits(32)), rate=rate, writes=writes, **keys)
+
+    def active(**keys):
+        return draw_until(lambda each: varies(expected(dp, each), dp.output), lambda: run(**keys))
 
     cut = run(taken=0.5, cut=stated.startup + stated.latency + frames // 2)
     cut.writes = random_writes(dp, 3, rng)
-    paced = run(spacing=stated.clocks_per_sample)
-    stalled = run(
-        offered=rng.choice([0.3, 0.8, 1]),
-        taken=rng.choice([0.2, 0.5, 0.9]),
-        writes=random_writes(dp, frames, rng),
-    )
+    paced = active(spacing=stated.clocks_per_sample)
+    offered, taken = rng.choice([0.3, 0.8, 1]), rng.choice([0.2, 0.5, 0.9])
+    return cut, paced, active(written=True, offered=offered, taken=taken)
+
+
+def paced_cases(design_and_frames, count):
+    """For seeds 1 to `count`, the design and the input that `check` plays at the stated pace."""
+    for seed in range(1, count + 1):
+        dp, frames = design_and_frames(seed)
+        _, paced, _ = _drawn_runs(dp, frames, seed)
+        yield dp, paced.x
+
+
+def check(dp, frames=40, seed=0):
+    """The core equals the model under stalls, writes and resets, and keeps its stated timing."""
+    stated = plan(dp)
+    cut, paced, stalled = _drawn_runs(dp, frames, seed)
     play(dp, cut, paced, stalled, seed=seed)
     assert cut.y == expected(dp, cut)[: len(cut.y)]
-    assert paced.y == expected(dp, paced)
-    assert stalled.y == expected(dp, stalled)
+    assert_equals_model(dp, paced)
+    assert_equals_model(dp, stalled)
     assert paced.waits == 0
     assert paced.outs[0] - paced.ins[0] == stated.latency
     return stated

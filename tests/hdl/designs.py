@@ -11,9 +11,11 @@ from fixfilt.errors import InputError
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS
 from fixfilt.fixed.target import Target
 from fixfilt.hdl.plan import plan
-from tests.support import random_datapath
+from tests.activity import draw_until, traced, varies
+from tests.hdl.bench import frames_for
+from tests.support import NARROW, noise, random_datapath
 
-WORDS = [(1, 2, 5, 8, 16, 18, 24), (1, 2, 3, 4), (8, 12, 16), (8, 16, 63, 64, 65)]
+WORDS = [NARROW, (1, 2, 3, 4), (8, 12, 16), (8, 16, 63, 64, 65)]
 
 
 BIQUAD = {
@@ -64,8 +66,11 @@ def aimed(dp, rng, architectures=("parallel", "auto")):
 
 def random_equations(seed, **keys):
     rng = random.Random(seed)
-    words, channels = rng.choice(WORDS), rng.choice([1, 1, 1, 2, 3, 9])
-    return aimed(random_datapath(seed, words, channels, rng.random() < 0.4), rng, **keys)
+    words = WORDS[seed % len(WORDS)]
+    channels = rng.choice([1, 1, 1, 2, 3, 9])
+    writable = rng.random() < 0.4
+    dp = random_datapath(seed, words, channels, writable, checksums=seed % 3 != 0)
+    return aimed(dp, rng, **keys)
 
 
 def _random_stage(rng, changes_rate):
@@ -106,9 +111,7 @@ def _random_stage(rng, changes_rate):
     )
 
 
-def random_stages(seed, **keys):
-    """A chain of real filters, most often around one or two rate changes."""
-    rng = random.Random(seed)
+def _random_chain(rng):
     stages = [_random_stage(rng, False) for _ in range(rng.randint(0, 2))]
     if not stages or rng.random() < 0.7:
         stages.insert(rng.randint(0, len(stages)), _random_stage(rng, True))
@@ -116,7 +119,7 @@ def random_stages(seed, **keys):
         second = _random_stage(rng, True)
         second.pop("rates", None)
         stages.insert(rng.randint(0, len(stages)), second)
-    design = fixfilt.create(
+    return fixfilt.create(
         *stages,
         name="chain",
         sample_rate=48000,
@@ -126,4 +129,14 @@ def random_stages(seed, **keys):
         overflow=rng.choice(OVERFLOWS),
         channels=rng.choice([1, 1, 1, 2, 3]),
     )
-    return aimed(design, rng, **keys)
+
+
+def _passes_noise(dp):
+    traces, _ = traced(dp, noise(dp, max(12, frames_for(dp, 8))))
+    return varies(traces["output"], dp.output)
+
+
+def random_stages(seed, **keys):
+    """A chain of real filters, most often around one or two rate changes, whose output varies."""
+    rng = random.Random(seed)
+    return aimed(draw_until(_passes_noise, lambda: _random_chain(rng)), rng, **keys)

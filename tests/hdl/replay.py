@@ -7,7 +7,7 @@ from itertools import compress
 from amaranth.hdl import ClockDomain, Module
 from amaranth.sim import Simulator
 
-_ODDS = {"rst": 0.01, "coef_swap": 0.05, "s_axis_tvalid": 0.8, "m_axis_tready": 0.7}
+_ODDS = {"coef_swap": 0.05, "s_axis_tvalid": 0.8, "m_axis_tready": 0.7}
 _QUALIFIERS = {
     "s_axis_tdata": "s_axis_tvalid",
     "coef_addr": "coef_we",
@@ -24,22 +24,26 @@ def tool(folder, *command):
 
 
 def recorded(component, ports, clocks, seed):
-    """For each clock, the value of each port but `clk`."""
+    """For each clock, the value of each port but `clk`. There is one reset, in mid-run."""
     m, rng, rows = Module(), random.Random(seed), []
     m.domains.sync = sync = ClockDomain()
     m.submodules.top = component
     signals = {p: sync.rst if p.name == "rst" else getattr(component, p.name) for p in ports[1:]}
 
-    def draw(port):
+    reset_at = rng.randrange(clocks // 2, 3 * clocks // 4)
+
+    def draw(port, clock):
+        if port.name == "rst":
+            return int(clock == reset_at)
         if port.name in _ODDS:
             return int(rng.random() < _ODDS[port.name])
         top = 1 << port.width
         return rng.choice([0, top - 1, top // 2, *(rng.randrange(top) for _ in range(5))])
 
     async def bench(ctx):
-        for _ in range(clocks):
+        for clock in range(clocks):
             for port in (port for port in signals if port.direction == "input"):
-                ctx.set(signals[port], draw(port))
+                ctx.set(signals[port], draw(port, clock))
             rows.append([ctx.get(each) % (1 << len(each)) for each in signals.values()])
             await ctx.tick()
 
@@ -74,9 +78,12 @@ def replayed(folder, name, ports, rows, language):
 
 
 def check_text(folder, name, text, component, ports, clocks=100, seed=0):
+    """Returns the values of the ports, by name, in each clock."""
     (folder / f"{name}.v").write_text(text)
     rows = recorded(component, ports, clocks, seed)
     wanted = [list(compress(row, (p.direction == "output" for p in ports[1:]))) for row in rows]
     for language in ("2005", "2012"):
         assert replayed(folder, name, ports, rows, language) == wanted
     assert "%" not in tool(folder, "verilator", "--lint-only", "-Wall", f"{name}.v")
+    names = [port.name for port in ports[1:]]
+    return [dict(zip(names, row, strict=True)) for row in rows]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import fixfilt
-from tests.hdl.bench import Run, check, noise, play
+from tests.hdl.bench import Run, check, play
+from tests.support import noise
 
 
 def cic(kind, input="s8/0", channels=1, **keys):

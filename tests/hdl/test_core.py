@@ -8,32 +8,59 @@ from amaranth.hdl import ClockDomain, DomainRenamer, Module, ResetInserter, Sign
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
-from tests.hdl.bench import Run, check, expected, noise, play
+from fixfilt.hdl.plan import plan
+from tests.activity import assert_corners
+from tests.hdl.bench import Run, assert_equals_model, check, paced_cases, play
 from tests.hdl.designs import BIQUAD, design, random_equations, random_stages, seeds
+from tests.support import active_noise, noise
 
 EVERY = ("parallel", "auto", "auto", "serial")
 WRITABLE = BIQUAD | {"writable": True}
 AVERAGE = {"type": "moving_average", "length": 12}
+QUICK = 7
 
 
-@pytest.mark.parametrize("seed", seeds(7, 45))
-def test_random_equations_equal_the_model_and_keep_their_timing(seed):
+def equations_and_frames(seed):
+    """Enough frames to come through the longest delay, where that is quick to simulate."""
     dp = random_equations(seed)
-    check(dp, frames=max(6, 48 // dp.channels if seed % 3 == 0 else 16 // dp.channels), seed=seed)
+    longest = max(depth for block in dp.blocks for depth in block.depths.values())
+    if plan(dp).clocks_per_sample * dp.channels <= 3:
+        return dp, longest + 16
+    return dp, max(6, 16 // dp.channels)
 
 
-@pytest.mark.parametrize("seed", seeds(7, 45))
+def random_filters(seed):
+    return random_stages(seed, architectures=[EVERY[seed % len(EVERY)]])
+
+
+@pytest.mark.parametrize("seed", seeds(QUICK, 45))
+def test_random_equations_equal_the_model_and_keep_their_timing(seed):
+    check(*equations_and_frames(seed), seed)
+
+
+def test_the_quick_random_equations_reach_every_corner():
+    assert_corners(paced_cases(equations_and_frames, QUICK))
+
+
+@pytest.mark.parametrize("seed", seeds(QUICK, 45))
 def test_random_filters_equal_the_model_and_keep_their_timing(seed):
-    dp = random_stages(seed, architectures=EVERY)
+    dp = random_filters(seed)
     check(dp, frames=24 // dp.channels, seed=seed)
+
+
+def test_the_quick_random_filters_reach_every_architecture():
+    designs = [random_filters(seed) for seed in range(1, QUICK + 1)]
+    built = {name for dp in designs for name in dp.plan().architectures}
+    assert built >= {"parallel", "serial", "cic"}
+    assert any(dp.pdm for dp in designs)
 
 
 @pytest.mark.parametrize("channels", [1, 2, 7, 256])
 def test_a_parallel_core_takes_a_sample_in_every_clock(channels):
     dp = design(BIQUAD, channels=channels)
-    run = Run(x=noise(dp, 3))
+    run = Run(x=active_noise(dp, 3))
     core = play(dp, run)
-    assert run.y == expected(dp, run)
+    assert_equals_model(dp, run)
     assert run.ins == list(range(3 * channels))
     assert run.outs == [clock + core.latency for clock in run.ins]
 

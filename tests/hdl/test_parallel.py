@@ -3,6 +3,7 @@
 import random
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,14 +14,14 @@ from fixfilt.fixed.formats import Format
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS
 from fixfilt.fixed.target import Target
 from fixfilt.hdl.parallel.constants import adder_recipes, signed_digits
-from tests.hdl.bench import Run, check, expected, noise, play
-from tests.hdl.designs import BIQUAD, design, products
-from tests.support import datapath_of
+from tests.activity import assert_corners, draw_until, is_active
+from tests.hdl.bench import Run, assert_equals_model, check, expected, play
+from tests.hdl.designs import BIQUAD, design, products, seeds
+from tests.support import datapath_of, noise
 
 
-def tiny_equation(seed):
+def tiny_equation(rng, rounding):
     """A few bits wide, where ranges are tight and every tie and limit is soon reached."""
-    rng = random.Random(seed)
 
     def format():
         return Format(rng.random() < 0.75, rng.choice([1, 1, 2, 2, 3, 4]), rng.randint(0, 2))
@@ -32,28 +33,49 @@ def tiny_equation(seed):
         Term("x", 0, scale()),
         *(Term(name, 1, scale()) for name in "xy" if rng.random() < 0.5),
     ]
-    modes = rng.choice([*ROUNDINGS, *["half_even"] * 4]), rng.choice(OVERFLOWS)
+    modes = rounding, rng.choice(OVERFLOWS)
     equation = Equation("y", tuple(terms), format(), *modes, rng.choice([1, 1, 1, 3, 5, 6, 12]))
     target = Target(multipliers=rng.choice(["logic", "dsp"]), clock=rng.choice([None, 2e4]))
     return replace(datapath_of(Block("b", format(), (equation,))), target=target)
 
 
-def check_tiny(seed):
-    dp = tiny_equation(seed)
-    run = Run(x=noise(dp, 48, seed))
+def tiny_case(seed):
+    """A tiny equation, and an input that makes its output vary."""
+    rng = random.Random(seed)
+    roundings = [*ROUNDINGS, *["half_even"] * 4]
+
+    def draw():
+        dp = tiny_equation(rng, roundings[seed % len(roundings)])
+        return dp, noise(dp, 48, seed)
+
+    return draw_until(lambda case: is_active(*case), draw)
+
+
+@pytest.mark.parametrize("seed", seeds(30, 400))
+def test_tiny_equations_equal_the_model(seed):
+    dp, x = tiny_case(seed)
+    run = Run(x=x)
     play(dp, run)
-    assert run.y == expected(dp, run), seed
+    assert_equals_model(dp, run)
 
 
-def test_tiny_equations_equal_the_model():
-    for seed in range(30):
-        check_tiny(seed)
+def test_the_quick_tiny_equations_reach_every_mode():
+    wanted = {*ROUNDINGS, *OVERFLOWS, "unsigned", "one bit", "divisor", "feedback"}
+    assert_corners(map(tiny_case, range(1, 31)), wanted)
 
 
-@pytest.mark.slow
-def test_many_tiny_equations_equal_the_model():
-    for seed in range(30, 400):
-        check_tiny(seed)
+def test_tiny_equations_that_stay_constant_equal_the_model():
+    """Logic that a range of one value rules out is not built, which is a corner of its own."""
+    rng = random.Random(0)
+
+    def constant(dp):
+        return len(set(expected(dp, Run(x=noise(dp, 16))))) == 1
+
+    for rounding in ROUNDINGS:
+        dp = draw_until(constant, partial(tiny_equation, rng, rounding))
+        run = Run(x=noise(dp, 16))
+        play(dp, run)
+        assert run.y == expected(dp, run)
 
 
 def test_a_tie_below_a_one_bit_format_saturates():
@@ -86,6 +108,7 @@ def test_signed_digits_add_up_and_are_never_neighbours():
 
 def test_recipes_make_every_constant_from_earlier_ones():
     rng = random.Random(0)
+    deep = 0
     for _ in range(60):
         constants = [rng.getrandbits(rng.choice([4, 12, 30])) | 1 for _ in range(rng.randint(1, 5))]
         made = {1}
@@ -94,6 +117,8 @@ def test_recipes_make_every_constant_from_earlier_ones():
             assert sum(digit.sign * digit.multiple << digit.shift for digit in pair) == multiple
             made.add(multiple)
         assert made >= set(constants)
+        deep += len(made - {1, *constants}) > 0
+    assert deep >= 40, "few recipes needed a multiple in between"
 
 
 def test_recipes_share_a_common_pattern():

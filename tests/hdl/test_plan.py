@@ -76,12 +76,16 @@ def test_a_serial_core_that_is_too_slow_suggests_auto():
         design(CASCADE, clock=480_000, architecture="serial").plan()
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_auto_meets_every_clock_that_parallel_meets(seed):
-    dp = replace(random_stages(seed), target=Target(architecture="parallel"))
-    least = plan(dp).least_clock
-    for clock in (least, 1.5 * least, 7 * least, 40 * least):
-        assert plan(replace(dp, target=Target(clock=clock))).least_clock <= clock
+def test_auto_meets_every_clock_that_parallel_meets():
+    slower = 0
+    for seed in range(12):
+        dp = replace(random_stages(seed), target=Target(architecture="parallel"))
+        least = plan(dp).least_clock
+        for clock in (least, 1.5 * least, 7 * least, 40 * least):
+            needed = plan(replace(dp, target=Target(clock=clock))).least_clock
+            assert needed <= clock, seed
+            slower += needed > least
+    assert slower >= 6, "auto seldom spent the spare clocks, so it could hardly miss the clock"
 
 
 def test_a_loop_too_slow_for_the_clock_draws_a_caution():

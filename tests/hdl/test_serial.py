@@ -20,10 +20,12 @@ from fixfilt.hdl.core import Core
 from fixfilt.hdl.plan import plan
 from fixfilt.hdl.serial import plan_serial
 from fixfilt.hdl.unit import Context
-from tests.hdl.bench import Run, check, expected, noise, play, random_writes
-from tests.support import datapath_of, random_datapath
+from tests.activity import CORNERS, assert_corners
+from tests.hdl.bench import Run, assert_equals_model, check, paced_cases, play, random_writes
+from tests.hdl.designs import seeds
+from tests.support import NARROW, datapath_of, noise, random_datapath
 
-SLOW = pytest.mark.slow
+QUICK = 8
 CLOCKS = [None, 90e6, 200e6]  # The fewest clocks, the least logic, and the deepest pipeline.
 
 
@@ -43,22 +45,27 @@ def whole(word, signed=True):
 def assert_equal_on(dp, codes):
     run = Run(x=np.array(codes).reshape(-1, dp.channels))
     play(dp, run)
-    assert run.y == expected(dp, run)
+    assert_equals_model(dp, run)
 
 
-def check_random(seed):
+def equations_and_frames(seed):
     rng = random.Random(seed)
-    words = rng.choice([(1, 2, 5, 8, 16, 18, 24), (7, 8, 9), (17, 18, 19, 35, 36, 70)])
-    dp = random_datapath(seed, words, channels=rng.choice([1, 1, 2, 3]), writable=seed % 2)
+    words = rng.choice([NARROW, (7, 8, 9), (17, 18, 19, 35, 36, 70)])
+    channels = rng.choice([1, 1, 2, 3])
+    dp = random_datapath(seed, words, channels, writable=seed % 2, checksums=seed % 4 != 0)
     width = rng.choice([16, 18, 25] if max(words) > 24 else [8, 16, 18])
     dp = serial(dp, dsp_width=width, clock=CLOCKS[seed % 3])
-    stated = check(dp, frames=max(5, 12 // dp.channels**2), seed=seed)
-    assert "serial" in stated.architectures
+    # About as many clocks for a long program as for a short one.
+    return dp, min(48, max(4, 600 // (plan(dp).clocks_per_sample * channels)))
 
 
-@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(n, marks=SLOW) for n in range(8, 14))])
+@pytest.mark.parametrize("seed", seeds(QUICK, 14))
 def test_random_equations(seed):
-    check_random(seed)
+    assert "serial" in check(*equations_and_frames(seed), seed).architectures
+
+
+def test_the_quick_random_equations_reach_every_corner():
+    assert_corners(paced_cases(equations_and_frames, QUICK), CORNERS - {"long delay"})
 
 
 @pytest.mark.parametrize("rounding", ROUNDINGS)
@@ -113,7 +120,8 @@ def test_256_channels_keep_their_own_state_and_lose_it_in_a_reset():
     dp = serial(datapath_of(leaky(), channels=256))
     before, after = Run(x=noise(dp, 2, 1)), Run(x=noise(dp, 2, 2))
     play(dp, before, after)
-    assert (before.y, after.y) == (expected(dp, before), expected(dp, after))
+    assert_equals_model(dp, before)
+    assert_equals_model(dp, after)
 
 
 @pytest.mark.parametrize("channels", [1, 2])
@@ -122,7 +130,7 @@ def test_a_swap_never_makes_the_input_wait(channels):
     writes = {frame: {0: 3 * frame - 50} for frame in range(0, 40, 3)}
     run = Run(x=noise(dp, 40), spacing=plan(dp).clocks_per_sample, writes=writes)
     play(dp, run)
-    assert run.y == expected(dp, run)
+    assert_equals_model(dp, run)
     assert run.waits == 0
 
 
@@ -136,7 +144,7 @@ def test_a_sample_keeps_its_coefficients_after_its_result_has_left():
     assert stated.latency + 10 < stated.clocks_per_sample
     run = Run(x=noise(dp, 9), writes={2: {0: 5}, 4: {0: -7}, 6: {0: 1}})
     play(dp, run)
-    assert run.y == expected(dp, run)
+    assert_equals_model(dp, run)
 
 
 def test_writable_coefficients_of_many_exponents_go_through_a_barrel_shifter():
@@ -146,7 +154,7 @@ def test_writable_coefficients_of_many_exponents_go_through_a_barrel_shifter():
     dp = serial(datapath_of(block))
     run = Run(x=noise(dp, 12), writes=random_writes(dp, 12, random.Random(1)))
     ((_, engine),) = play(dp, run).plan.units
-    assert run.y == expected(dp, run)
+    assert_equals_model(dp, run)
     assert (len(engine.program.shifts), len(engine.program.raises)) == (1, 8)
 
 

@@ -15,12 +15,16 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 
 import fixfilt
+from fixfilt.fixed.rounding import confine
 from fixfilt.hdl.axi import AxiCore
+from fixfilt.hdl.plan import plan
 from fixfilt.hdl.ports import Port, ports
 from fixfilt.hdl.verilog import to_verilog
 from fixfilt.hdl.verilog.flatten import flatten
 from fixfilt.hdl.verilog.gates import tops
 from fixfilt.hdl.verilog.module import module_text
+from tests.activity import assert_varies
+from tests.hdl.bench import frames_for
 from tests.hdl.designs import BIQUAD, design, random_equations, random_stages, seeds
 from tests.hdl.replay import check_text, tool
 from tests.support import needs
@@ -109,14 +113,25 @@ def test_any_logic_is_written_as_amaranth_simulates_it(seed, tmp_path):
     text = module_text("jumble", Jumble.PORTS, flatten(Jumble(seed)))
     # Random comparisons are often constant in ways that only Verilator sees.
     text = f"/* verilator lint_off CMPCONST */ /* verilator lint_off UNSIGNED */\n{text}"
-    check_text(tmp_path, "jumble", text, Jumble(seed), Jumble.PORTS, clocks=60, seed=seed)
+    rows = check_text(tmp_path, "jumble", text, Jumble(seed), Jumble.PORTS, clocks=60, seed=seed)
+    assert len({row["y"] for row in rows}) > 30
+
+
+def check_core(folder, dp, text, seed=0):
+    """Replay the core for long enough that an X in its state would reach an output that varies."""
+    stated = plan(dp)
+    samples = frames_for(dp.at_rate(max(dp.rates)) if dp.rates else dp, 8) * dp.channels
+    clocks = max(200, 2 * (stated.startup + stated.latency + samples * stated.clocks_per_sample))
+    rows = check_text(folder, dp.name, text, AxiCore(dp), ports(dp), clocks, seed)
+    taken = [row["m_axis_tdata"] for row in rows if row["m_axis_tvalid"] and row["m_axis_tready"]]
+    assert_varies([confine(bits, dp.output, "wrap") for bits in taken], dp.output)
 
 
 @needs("iverilog", "verilator")
 @pytest.mark.parametrize("seed", seeds(3, 20))
 def test_cores_lint_clean_and_show_no_x_from_power_up(seed, tmp_path):
     dp = (random_stages if seed % 2 else random_equations)(seed, architectures=EVERY)
-    check_text(tmp_path, dp.name, to_verilog(dp), AxiCore(dp), ports(dp), seed=seed)
+    check_core(tmp_path, dp, to_verilog(dp), seed)
 
 
 @needs("iverilog", "verilator")
@@ -127,7 +142,7 @@ def test_what_a_ram_starts_with_never_reaches_an_output(architecture, tmp_path):
     real, guard, simulated = to_verilog(dp).partition("`ifndef SYNTHESIS")
     unknown, count = re.subn(r"(\[ram_index\]\s+=\s+\d+')d0", r"\1bx", simulated)
     assert count == 1
-    check_text(tmp_path, dp.name, real + guard + unknown, AxiCore(dp), ports(dp), clocks=200)
+    check_core(tmp_path, dp, real + guard + unknown)
 
 
 def inputs_behind(bits):
@@ -145,6 +160,11 @@ def test_the_only_path_through_a_core_is_from_ready_to_ready(seed):
     outputs = flatten(AxiCore(random_stages(seed, architectures=EVERY))).outputs
     for name, bits in outputs.items():
         assert inputs_behind(bits) <= ({"m_axis_tready"} if name == "s_axis_tready" else set())
+
+
+def test_the_search_for_paths_finds_the_one_from_ready_to_ready():
+    outputs = flatten(AxiCore(design(BIQUAD))).outputs
+    assert inputs_behind(outputs["s_axis_tready"]) == {"m_axis_tready"}
 
 
 def test_the_header_gives_formats_gain_and_timing():

@@ -14,9 +14,16 @@ from fixfilt.model.codegen import fits_abreast
 from fixfilt.model.compiled import Compiled
 from fixfilt.model.interpreter import Interpreter
 from fixfilt.model.stream import Model
-from tests.support import datapath_of, random_codes, random_datapath
+from tests.activity import CORNERS, assert_corners, draw_until, is_active, traced
+from tests.support import (
+    NARROW,
+    active_noise,
+    datapath_of,
+    random_codes,
+    random_datapath,
+    turns_with_writes,
+)
 
-NARROW = (1, 2, 5, 8, 16, 18, 24)
 WIDE = (1, 16, 31, 32, 33, 62, 63, 64, 65, 128, 200)
 
 
@@ -33,34 +40,54 @@ def assert_same(fast, plain, x):
     assert fast.overflows == plain.overflows
 
 
+def random_case(seed, words):
+    datapath = random_datapath(seed, words, channels=(1, 1, 2, 5, 8)[seed % 5])
+    return datapath, active_noise(datapath, 90, seed)
+
+
 @pytest.mark.parametrize("seed", range(60))
 @pytest.mark.parametrize("words", [NARROW, WIDE], ids=["narrow", "wide"])
 def test_random_equations_in_random_blocks(seed, words):
-    channels = (1, 1, 2, 5, 8)[seed % 5]
-    datapath = random_datapath(seed, words, channels)
-    x = random_codes(datapath.input, (90, channels), seed)
+    datapath, x = random_case(seed, words)
     fast, plain = both(datapath)
     for block in np.split(x, sorted(random.Random(seed).choices(range(91), k=4))):
         assert_same(fast, plain, block)
 
 
+@pytest.mark.parametrize("words", [NARROW, WIDE], ids=["narrow", "wide"])
+def test_the_random_equations_reach_every_corner(words):
+    wanted = CORNERS - ({"writable"} if words == WIDE else {"writable", "wide"})
+    assert_corners((random_case(seed, words) for seed in range(20)), wanted)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_written_coefficients(seed):
     channels = (1, 4)[seed % 2]
-    datapath = random_datapath(seed, WIDE if seed % 3 == 0 else NARROW, channels, writable=True)
+    words = WIDE if seed % 3 == 0 else NARROW
+    datapath = random_datapath(seed, words, channels, writable=True, checksums=True)
     fast, plain = both(datapath)
-    for turn in range(3):
-        assert_same(fast, plain, random_codes(datapath.input, (30, channels), turn))
-        for address, coefficient in enumerate(datapath.writable.values()):
-            for model in (fast, plain):
-                model.write({address: random_codes(coefficient.format, 1, turn + address)[0]})
+    for x, writes in turns_with_writes(datapath, [30, 30, 30], seed):
+        assert_same(fast, plain, x)
+        fast.write(writes)
+        plain.write(writes)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_branches_start_from_the_present_state_and_leave_it(seed):
-    datapath = random_datapath(seed, (NARROW, WIDE)[seed % 2])
+    rng = random.Random(seed)
+
+    def draw():
+        datapath = random_datapath(rng.getrandbits(32), (NARROW, WIDE)[seed % 2])
+        return datapath, active_noise(datapath, 11, seed), random_codes(datapath.input, (7, 3), 1)
+
+    def past_matters(case):
+        datapath, past, trials = case
+        after_past, _ = traced(datapath, np.concatenate([past, trials[:, :1]]))
+        after_rest, _ = traced(datapath, np.concatenate([0 * past, trials[:, :1]]))
+        return after_past["output"][-1] != after_rest["output"][-1]
+
+    datapath, past, trials = draw_until(past_matters, draw)
     probes = list(datapath.signals)
-    past, trials = random_codes(datapath.input, (11, 1)), random_codes(datapath.input, (7, 3), 1)
     fast = Compiled(datapath, 1, probes)
     fast.run(past)
     branches = fast.branch(trials)
@@ -72,9 +99,8 @@ def test_branches_start_from_the_present_state_and_leave_it(seed):
     assert fast.run(trials[:, [2]])[-1][:, 0].tolist() == expected[-1]
 
 
-def like_blocks(seed):
+def like_blocks(seed, rng):
     """Blocks with the same equations and modes, and formats and weights of their own."""
-    rng = random.Random(seed)
     names = ["x", "v", "y"] if seed % 2 else ["x", "y"]
     modes = [(rng.choice(ROUNDINGS), rng.choice(OVERFLOWS), rng.random() < 0.8) for _ in names]
     blocks, arriving = [], Format(True, 12, 11)
@@ -98,10 +124,11 @@ def like_blocks(seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_sections_abreast_take_over_in_mid_stream(seed, monkeypatch):
     monkeypatch.setattr(compiled, "_LONG_RUN", 20 * (seed % 3 == 0))
-    datapath = like_blocks(seed)
+    rng, x = random.Random(seed), random_codes(Format(True, 12, 11), 200, seed)
+    datapath = draw_until(lambda each: is_active(each, x), lambda: like_blocks(seed, rng))
     assert fits_abreast(datapath, ())
     fast, plain = (Model(datapath, engine=e, warn=False) for e in ("compiled", "python"))
-    for block in np.split(random_codes(datapath.input, 200, seed), [9, 30, 31, 33, 36, 40, 45, 90]):
+    for block in np.split(x, [9, 30, 31, 33, 36, 40, 45, 90]):
         assert_same(fast, plain, block)
 
 
@@ -110,6 +137,6 @@ def test_long_decimations_are_unrolled(seed):
     block = random_datapath(seed, (NARROW, WIDE)[seed % 2]).blocks[0]
     datapath = datapath_of(block, Downsample(9 + 3 * seed), channels=(1, 1, 4)[seed % 3])
     fast, plain = both(datapath)
-    x = random_codes(datapath.input, (200, datapath.channels), seed)
+    x = active_noise(datapath, 200, seed)
     for part in np.split(x, [1, 9, 17, 70]):
         assert_same(fast, plain, part)

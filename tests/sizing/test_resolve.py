@@ -1,5 +1,6 @@
 """Guarantees on random chains, the targets, and what is stated."""
 
+import itertools
 import os
 import re
 import subprocess
@@ -18,6 +19,7 @@ from fixfilt.analysis.worst import worst_input
 from fixfilt.files.lock import dump_lock
 from fixfilt.sizing.cost import state_bits
 from fixfilt.structures.cic import register_widths
+from tests.activity import draw_until, traced, varies
 from tests.analysis.exact import errors_lsb
 from tests.sizing.specs import LOWPASS, create, random_spec
 from tests.support import random_codes
@@ -27,14 +29,31 @@ SECTION = {"type": "biquad", "sos": [[0.25, 0.5, 0.25, 1, -0.5, 0.5]]}
 HOGENAUER = [35 - dropped for dropped in (1, 6, 9, 13, 14, 15, 16, 17)]
 
 
+def random_case(seed):
+    """A random spec, its design, and an input that makes the output vary."""
+    seeds = itertools.count(seed, 1000)
+
+    def draw():
+        keys = random_spec(next(seeds))
+        design = fixfilt.create(**keys)
+        loud = random_codes(design.input, 100)
+        # A filter with gain clips for most of a loud input, and a clipped sample has no error.
+        quiet = random_codes(design.input, 150, 1) // 8
+        return keys, design, np.concatenate([worst_input(design, limit=300), loud, quiet])
+
+    def accept(case):
+        _, design, x = case
+        return varies(traced(design, x)[0]["output"], design.output)
+
+    return draw_until(accept, draw)
+
+
 def check_guarantees(seed):
-    keys = random_spec(seed)
-    design = fixfilt.create(**keys)
+    keys, design, x = random_case(seed)
     found, goal = bounds(design), 1 if keys["rounding"].startswith("half") else 1.5
     # A loop that rounds straight to the output is left as the textbook has it.
     textbook = re.match("lpf|dc_", keys["stage"][0]["type"]) and keys["rounding"] == "trunc"
     assert found.error_lsb <= goal or (textbook and found.safe)
-    x = np.concatenate([worst_input(design, limit=300), random_codes(design.input, 100)])
     model = design.model(warn=False, engine="python")
     y = model.run(x, raw=True)
     assert set(model.overflows) <= {list(design.signals)[-1]}

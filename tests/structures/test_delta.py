@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 import fixfilt
+from tests.activity import assert_varies
 from tests.structures.recurrences import MODES, Arithmetic, cascade, fixed_design
 from tests.support import random_codes
 
@@ -30,7 +31,9 @@ def test_the_form_and_its_mirror_equal_their_recurrence_in_fxpmath(rounding, ove
     sos = [[0.31, 0.52, 0.27, 1, -0.93, 0.61], [0.83, -0.41, 0.17, 1, 0.95, 0.44]]
     design = fixed_design(sos, rounding, overflow, form="delta")
     x, model = random_codes(design.input, 40), design.model(warn=False, engine="python")
-    assert model.run(x, raw=True).tolist() == cascade(delta, sos, x, Arithmetic(rounding, overflow))
+    wanted = cascade(delta, sos, x, Arithmetic(rounding, overflow))
+    assert model.run(x, raw=True).tolist() == wanted
+    assert_varies(wanted, design.output)
     assert model.overflows
 
 

@@ -11,6 +11,7 @@ from scipy import signal
 import fixfilt
 from fixfilt.design.cascade import Section
 from fixfilt.structures.direct import feedback_taps
+from tests.activity import assert_varies
 from tests.structures.recurrences import MODES, Arithmetic, cascade, fixed_design
 from tests.support import random_codes
 
@@ -41,6 +42,7 @@ def test_df1_equals_cmsis_q15(sos):
     model = design.model(warn=False)
     wanted = cmsisdsp.arm_biquad_cascade_df1_q15(state, x.astype(np.int16))
     assert np.array_equal(model.run(x, raw=True), wanted)
+    assert_varies(wanted, design.output)
     assert model.overflows
 
 
@@ -53,6 +55,7 @@ def test_df1_equals_cmsis_q31(sos):
     model = design.model(warn=False)
     wanted = cmsisdsp.arm_biquad_cascade_df1_q31(state, x.astype(np.int32))
     assert np.array_equal(model.run(x, raw=True), wanted)
+    assert_varies(wanted, design.output)
     assert model.overflows
 
 
@@ -90,6 +93,7 @@ def test_each_form_equals_its_recurrence_in_fxpmath(recurrence, rounding, overfl
     x, model = random_codes(design.input, 40), design.model(warn=False, engine="python")
     wanted = cascade(recurrence, SOS, x, Arithmetic(rounding, overflow))
     assert model.run(x, raw=True).tolist() == wanted
+    assert_varies(wanted, design.output)
     assert model.overflows
 
 
@@ -111,6 +115,7 @@ def test_error_feedback_equals_its_recurrence_in_fxpmath(rounding, overflow):
     model = design.model(warn=False, engine="python")
     wanted = cascade(fed_back, sos, x, Arithmetic(rounding, overflow))
     assert model.run(x, raw=True).tolist() == wanted
+    assert_varies(wanted, design.output)
     assert "s1_sos1.y" in model.overflows
 
 

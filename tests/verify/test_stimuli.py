@@ -8,6 +8,7 @@ from scipy import signal
 
 import fixfilt
 from fixfilt.verify import stimuli
+from tests.activity import traced
 from tests.support import random_datapath
 
 
@@ -78,9 +79,14 @@ def test_any_equations_get_legal_stimuli(seed):
     words = (1, 2, 8, 24, 64, 65, 200) if seed % 2 else (1, 2, 5, 16, 24)
     core = random_datapath(seed, words, channels=1 + seed % 3, writable=seed % 4 == 0)
     low, high = core.input_codes
-    for stimulus in stimuli.standard(core, 300, search=1 << 14):
+    played = stimuli.standard(core, 300, search=1 << 14)
+    for stimulus in played:
         assert stimulus.codes.shape[1] == core.channels
         assert low <= stimulus.codes.min() <= stimulus.codes.max() <= high
+    x = np.concatenate([stimulus.codes for stimulus in played])
+    assert (x.min(), x.max()) == (low, high)
+    traces, _ = traced(core, x)
+    assert traces["output"].min() < traces["output"].max()
 
 
 def test_a_soak_takes_no_more_memory_when_it_is_longer():
