@@ -6,13 +6,12 @@ from pathlib import Path
 
 import pytest
 from amaranth import Shape, signed, unsigned
+from amaranth.back import rtlil
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
 import fixfilt
 from tests.release.support import X, Y, command, needs, rates_output, tone_output
-
-pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 
 STREAM = {
     "clk": ("input", 1),
@@ -72,15 +71,19 @@ def test_amaranth_ports():
         found = core.signature.members[name]
         return "input" if found.flow == wiring.In else "output", Shape.cast(found.shape).width
 
-    assert member(fixfilt.load("stereo.toml").core(), "o_last") == ("output", 1)
-    assert member(fixfilt.load("rates.toml").core(), "rate") == ("input", 4)
-    writable = fixfilt.load("writable.toml").core()
+    stereo, rates, writable = (
+        fixfilt.load(f"{name}.toml").core() for name in ("stereo", "rates", "writable")
+    )
+    assert member(stereo, "o_last") == ("output", 1)
+    assert member(rates, "rate") == ("input", 4)
     assert {name: member(writable, name) for name in COEFFICIENTS} == COEFFICIENTS
     stage = {"type": "decimate", "rate": 2}
     core = fixfilt.create(stage, sample_rate=1, input="u12/0", output="s13/0").core()
     assert isinstance(core, wiring.Component)
     assert (core.i.payload.shape(), core.o.payload.shape()) == (unsigned(12), signed(13))
     assert [core.signature.members[name].flow for name in "io"] == [wiring.In, wiring.Out]
+    for component in (stereo, rates, writable, core):
+        assert "i__payload" in rtlil.convert(component)
 
 
 def test_the_amaranth_core_streams():
