@@ -9,10 +9,10 @@ from fixfilt.fixed.formats import Format
 
 if TYPE_CHECKING:
     from fixfilt import stages
-    from fixfilt.design.antialias import antialias
-    from fixfilt.design.nearest import nearest
     from fixfilt.files.coefficients import read_coefficients
-    from fixfilt.verify.dut import Dut
+    from fixfilt.tools.antialias import antialias
+    from fixfilt.tools.nearest import nearest
+    from fixfilt.verify.dut.dut import Dut
 
 __all__ = [
     "Design",
@@ -33,9 +33,9 @@ __all__ = [
 
 # These load when they are first used, so that importing fixfilt stays quick.
 _HOMES = {
-    "Dut": "verify.dut",
-    "antialias": "design.antialias",
-    "nearest": "design.nearest",
+    "Dut": "verify.dut.dut",
+    "antialias": "tools.antialias",
+    "nearest": "tools.nearest",
     "read_coefficients": "files.coefficients",
 }
 

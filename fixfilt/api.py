@@ -15,20 +15,20 @@ from fixfilt.fixed.datapath import Datapath
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from fixfilt.analysis.profile import Profile, Version
-    from fixfilt.analysis.response import Response
     from fixfilt.analysis.summary import Analysis
     from fixfilt.fixed.arrays import Codes
     from fixfilt.hdl.core import Core
     from fixfilt.hdl.plan import Plan
     from fixfilt.hdl.synth import Synthesis
     from fixfilt.model.stream import Engine, Model
-    from fixfilt.sizing.retune import Retuning
-    from fixfilt.sizing.sweep import Sweep
-    from fixfilt.verify.compare import Comparison
-    from fixfilt.verify.dut import Dut
+    from fixfilt.response.frequency import Response, Version
+    from fixfilt.response.metrics import Profile
+    from fixfilt.tools.retune import Retuning
+    from fixfilt.tools.sweep import Sweep
+    from fixfilt.verify.diagnosis.compare import Comparison
+    from fixfilt.verify.dut.dut import Dut
     from fixfilt.verify.result import Verification
-    from fixfilt.verify.stimuli import Pace
+    from fixfilt.verify.stimulus.standard import Pace
 
 PathLike = str | os.PathLike[str]
 
@@ -56,7 +56,7 @@ class Design(Datapath):
         With `raw`, `x` holds codes and the result is in units of the output's LSB.
         """
         from fixfilt.fixed.arrays import to_floats
-        from fixfilt.model.reference import Reference
+        from fixfilt.response.reference import Reference
 
         y = Reference(self, coefficients).run(to_floats(self._input_codes(x, raw), self.input))
         return y / float(self.output.lsb) if raw else y
@@ -81,7 +81,7 @@ class Design(Datapath):
 
     def response(self, version: Version = "quantized", stage: int | None = None) -> Response:
         """The linear filter of the whole chain, or of one `stage`, counted from 1."""
-        from fixfilt.analysis.profile import response_of
+        from fixfilt.response.metrics import response_of
 
         return response_of(self, version, stage)
 
@@ -94,13 +94,13 @@ class Design(Datapath):
         samples: int = 0,
     ) -> Profile:
         """The figures of a `response`, its values `at` some frequencies, its first `samples`."""
-        from fixfilt.analysis.profile import profile
+        from fixfilt.response.metrics import profile
 
         return profile(self, stage=stage, version=version, at=at, samples=samples)
 
     def retune(self, *new: Any) -> Retuning:
         """The coefficient writes for a `new` design: a spec's path, or stages."""
-        from fixfilt.sizing.retune import retune
+        from fixfilt.tools.retune import retune
 
         return retune(self, *map(_read_if_path, new))
 
@@ -139,7 +139,7 @@ class Design(Datapath):
         The core is the generated one; or `verilog`, held to the same contract; or a user's `dut`.
         `samples` more inputs of noise follow. On a failure, a waveform is written to `vcd`.
         """
-        from fixfilt.verify.check import verify
+        from fixfilt.verify.run import verify
 
         core: dict[str, Any] = {"simulator": simulator, "verilog": verilog, "dut": dut}
         return verify(
@@ -164,7 +164,7 @@ class Design(Datapath):
         `writes` holds coefficient codes by address, under the sample before which they swap in.
         """
         from fixfilt.fixed.arrays import is_fxp, to_fxp, to_values
-        from fixfilt.verify.check import simulate
+        from fixfilt.verify.run import simulate
 
         core: dict[str, Any] = {"simulator": simulator, "verilog": verilog, "dut": dut}
         codes = self._input_codes(x, raw)
@@ -182,7 +182,7 @@ class Design(Datapath):
     ) -> Comparison:
         """Align the output `captured` from hardware with the model's for `x`, and compare them."""
         from fixfilt.fixed.arrays import quantize_values
-        from fixfilt.verify.compare import compare
+        from fixfilt.verify.diagnosis.compare import compare
 
         if not raw:
             captured, outside = quantize_values(captured, self.output)
@@ -201,7 +201,7 @@ class Design(Datapath):
 
     def export(self, kind: str, *, stages: Sequence[int] = ()) -> dict[str, str]:
         """Files for another tool, as texts by name. `stages` picks coefficients, from 1."""
-        from fixfilt.verify.bundle import export
+        from fixfilt.export.bundle import export
 
         return export(self, kind, stages=stages)
 
@@ -258,8 +258,8 @@ def load(path: PathLike) -> Design:
 
 def create(*stages: Any, **keys: Any) -> Design:
     """The design of `stages` (from `fixfilt.stages`, or dicts) with a spec's top-level `keys`."""
+    from fixfilt.design.spec import Spec
     from fixfilt.sizing.resolve import resolve
-    from fixfilt.sizing.spec import Spec
 
     if stages and keys.setdefault("stage", stages) is not stages:
         raise InputError("stages are given both by position and as `stage`. Keep one.")
@@ -275,6 +275,6 @@ def sweep(
     **axes: Any,
 ) -> Sweep:
     """Size and analyse a spec, given as a path or as its keys, at each combination of `axes`."""
-    from fixfilt.sizing.sweep import sweep
+    from fixfilt.tools.sweep import sweep
 
     return sweep(_read_if_path(spec), stage=stage, executor=executor, progress=progress, **axes)

@@ -16,7 +16,7 @@ from fixfilt.fixed.formats import Format
 from fixfilt.fixed.rounding import confine
 from fixfilt.hdl.ports import ports as core_ports
 from fixfilt.model.stream import Model
-from fixfilt.verify.diagnose import diagnose
+from fixfilt.verify.diagnosis.diagnose import diagnose
 
 __all__ = ["Scoreboard"]
 

@@ -1,13 +1,13 @@
 """The stage types of a spec as Python calls: `Lowpass(order=4, cutoff=5000)`."""
 
-from fixfilt.design.analog import Analog
-from fixfilt.design.biquad import Biquad
-from fixfilt.design.cic import CicDecimator, CicInterpolator
-from fixfilt.design.classical import Bandpass, Bandstop, Highpass, Lowpass
-from fixfilt.design.compensator import CicCompensator
-from fixfilt.design.equalizer import Allpass, Highshelf, Lowshelf, Notch, Peaking
-from fixfilt.design.fir import Decimate, Fir, MovingAverage
-from fixfilt.design.lpf import DcBlocker, Lpf1, Lpf2, Lpf3, Lpf4, Lpf5, Lpf6, Lpf7
+from fixfilt.design.filters.analog import Analog
+from fixfilt.design.filters.biquad import Biquad
+from fixfilt.design.filters.cic import CicDecimator, CicInterpolator
+from fixfilt.design.filters.classical import Bandpass, Bandstop, Highpass, Lowpass
+from fixfilt.design.filters.compensator import CicCompensator
+from fixfilt.design.filters.equalizer import Allpass, Highshelf, Lowshelf, Notch, Peaking
+from fixfilt.design.filters.fir import Decimate, Fir, MovingAverage
+from fixfilt.design.filters.lpf import DcBlocker, Lpf1, Lpf2, Lpf3, Lpf4, Lpf5, Lpf6, Lpf7
 
 __all__ = [
     "Allpass",

@@ -11,7 +11,7 @@ from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_WORD
 from fixfilt.model.stream import input_codes
-from fixfilt.verify.compare import compare
+from fixfilt.verify.diagnosis.compare import compare
 
 __all__ = ["assert_matches"]
 

@@ -15,12 +15,12 @@ import tomllib
 from pathlib import Path
 
 import fixfilt
-from fixfilt.analysis.gain import upper_text
-from fixfilt.design.wording import counted
+from fixfilt.analysis.norms.gain import upper_text
 from fixfilt.files.atomic import write_text
 from fixfilt.hdl.ports import ports
 from fixfilt.report.diagram import diagram
 from fixfilt.report.units import si
+from fixfilt.text import counted
 
 HERE = Path(__file__).parent
 GENERATED, PAGES = HERE / "generated", HERE.parent / "docs" / "cores"

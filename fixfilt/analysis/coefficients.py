@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fixfilt.analysis.graph import Wiring
-from fixfilt.analysis.response import Response
-from fixfilt.design.transfer import Floats, quadratic_roots
+from fixfilt.analysis.norms.signal_flow import Wiring
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import INPUT, Block
 from fixfilt.fixed.linear import Linear
+from fixfilt.response.frequency import Response
+from fixfilt.response.transfer import Floats, quadratic_roots
 
 _ZOOMS = 4
 _MOST_PEAKS = 64  # that are zoomed in on

@@ -4,19 +4,19 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from fixfilt.analysis.bounds import Bounds, bounds
+from fixfilt.analysis.bounds.error import Bounds, bounds
+from fixfilt.analysis.bounds.overflow import Witness, find_overflows
 from fixfilt.analysis.coefficients import CoefficientEffects, coefficient_effects
-from fixfilt.analysis.cycles import Cycles, limit_cycles
-from fixfilt.analysis.gain import upper_text
-from fixfilt.analysis.measure import Measured, check_options, measure
-from fixfilt.analysis.noise import Noise, predict_noise
-from fixfilt.analysis.overflow import Witness, find_overflows
-from fixfilt.analysis.profile import Profile, profile
-from fixfilt.analysis.scheme import SchemeCheck, check_scheme
+from fixfilt.analysis.limit_cycles import Cycles, limit_cycles
+from fixfilt.analysis.noise.measure import Measured, check_options, measure
+from fixfilt.analysis.noise.predict import Noise, predict_noise
+from fixfilt.analysis.norms.gain import upper_text
 from fixfilt.analysis.tables import budget_table, noise_rows, range_table
-from fixfilt.design.wording import aligned
 from fixfilt.fixed.datapath import Datapath
+from fixfilt.response.mask import SchemeCheck, check_scheme
+from fixfilt.response.metrics import Profile, profile
 from fixfilt.structures.cic import register_widths
+from fixfilt.text import aligned
 
 
 class Analysis:

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 
-from fixfilt.analysis.bounds import Bounds
-from fixfilt.analysis.gain import upper_text
-from fixfilt.analysis.measure import Measured
-from fixfilt.analysis.noise import Noise, decibels
-from fixfilt.analysis.overflow import Witness
-from fixfilt.analysis.ranges import NodeBound
+from fixfilt.analysis.bounds.error import Bounds
+from fixfilt.analysis.bounds.overflow import Witness
+from fixfilt.analysis.bounds.ranges import NodeBound
+from fixfilt.analysis.noise.measure import Measured
+from fixfilt.analysis.noise.predict import Noise, decibels
+from fixfilt.analysis.norms.gain import upper_text
 
 Rows = list[tuple[str, ...]]
 

@@ -89,7 +89,7 @@ def analyze(
     Exits 1 if the filter is unstable, or misses its tolerance scheme or its `max_error_lsb`.
     """
     from fixfilt.analysis import summary
-    from fixfilt.analysis.profile import profile
+    from fixfilt.response.metrics import profile
 
     design = load(spec)
     analysis = summary.analyze(design, rate, tone=tone, record=record)

@@ -54,7 +54,7 @@ def antialias(
 
     Pairs are ranked by flatness, alias rejection and adders. Give --cutoff, --passband, or both.
     """
-    from fixfilt.design import antialias as tool
+    from fixfilt.tools import antialias as tool
 
     pairs = tool.antialias(
         sample_rate=sample_rate,

@@ -45,13 +45,13 @@ def build(
     from dataclasses import replace
 
     from fixfilt.analysis.summary import analyze
+    from fixfilt.export.bundle import companions
     from fixfilt.files.atomic import whole_files
     from fixfilt.files.lock import dump_lock
     from fixfilt.files.spec import read_datapath, source_files
     from fixfilt.hdl.plan import plan
     from fixfilt.hdl.verilog import to_verilog
-    from fixfilt.verify.bundle import companions
-    from fixfilt.verify.check import verify
+    from fixfilt.verify.run import verify
     from fixfilt.verify.simulators.choice import SimulatorChoice
 
     design = read_datapath(spec)

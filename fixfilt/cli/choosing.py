@@ -66,9 +66,9 @@ def write_choice(
         if pick is not None or input is not None:
             raise InputError("--pick and --input say what to write. Add -o NAME.toml.")
         return
+    from fixfilt.design.spec import Spec
     from fixfilt.files.atomic import write_text
     from fixfilt.files.spec import dump_spec
-    from fixfilt.sizing.spec import Spec
 
     row = best if pick is None else pick
     if not 1 <= row <= len(chains):

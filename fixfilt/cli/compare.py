@@ -94,7 +94,7 @@ def compare(
     in_skip: Annotated[int, _for_input("skip", min=0, metavar="LINES")] = 0,
 ) -> None:
     """Align recorded output with the model's, compare them, and explain any difference."""
-    from fixfilt.verify import compare as comparing
+    from fixfilt.verify.diagnosis import compare as comparing
 
     design = load(spec) if rate is None else load(spec).at_rate(rate)
     input_options = reading.read_options(

@@ -26,9 +26,9 @@ def export(
     ] = None,
 ) -> None:
     """Write files for other tools: C, a testbench, declarations or coefficient tables."""
+    from fixfilt.export import bundle
     from fixfilt.files.atomic import whole_files
     from fixfilt.files.spec import read_datapath, source_files
-    from fixfilt.verify import bundle
 
     datapath, files = read_datapath(spec), dict[str, str]()
     with located(spec):

@@ -26,7 +26,7 @@ def nearest(
 
     The nearest settings that need no division, and no multiplier, are listed too.
     """
-    from fixfilt.design import nearest as tool
+    from fixfilt.tools import nearest as tool
 
     types = choosing.type_names(type, tool.TYPES)
     settings = tool.nearest(

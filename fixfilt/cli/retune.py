@@ -24,11 +24,11 @@ def retune(
 
     Exits with 1 if the guarantees on range, error and response do not hold for it.
     """
+    from fixfilt.design.spec import Spec
     from fixfilt.files.atomic import write_text
     from fixfilt.files.lock import dump_lock
     from fixfilt.files.spec import read_datapath, read_source, source_files
-    from fixfilt.sizing import retune as tool
-    from fixfilt.sizing.spec import Spec
+    from fixfilt.tools import retune as tool
 
     datapath, spec = read_datapath(built), read_source(new)
     with located(new if datapath.writable else built):

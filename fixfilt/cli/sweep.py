@@ -48,9 +48,9 @@ def sweep(
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
+    from fixfilt.design.spec import Spec
     from fixfilt.files.spec import read_source
-    from fixfilt.sizing import sweep as tool
-    from fixfilt.sizing.spec import Spec
+    from fixfilt.tools import sweep as tool
 
     given = form, error_feedback, coefficients, state, input, output, rounding, max_error_lsb
     axes: dict[str, Any] = {

@@ -54,7 +54,7 @@ def synth(
         write_text(netlist, result.netlist)
     figures = result.as_dict()
     if simulate:
-        from fixfilt.verify.check import verify
+        from fixfilt.verify.run import verify
 
         with located(spec), progress("Simulating the netlist", 1) as advance:
             checked = verify(

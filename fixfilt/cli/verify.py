@@ -8,7 +8,7 @@ import typer
 from fixfilt.api import load
 from fixfilt.cli.common import JsonOption, SpecArgument, out, print_json, progress
 from fixfilt.errors import InputError
-from fixfilt.verify.dut import Dut, whole_number
+from fixfilt.verify.dut.dut import Dut, whole_number
 
 
 def _own(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -82,7 +82,7 @@ def verify(
     """Simulate the generated core, or your own, and demand exactly the model's outputs."""
     from fixfilt.files.atomic import refuse_overwrite
     from fixfilt.files.spec import source_files
-    from fixfilt.verify import check
+    from fixfilt.verify import run as check
 
     options: dict[str, Any] = {
         "top": top,

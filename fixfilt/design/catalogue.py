@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fixfilt.design.analog import Analog
-from fixfilt.design.biquad import Biquad
-from fixfilt.design.cic import CicDecimator, CicInterpolator
-from fixfilt.design.classical import Bandpass, Bandstop, Highpass, Lowpass
-from fixfilt.design.compensator import CicCompensator
-from fixfilt.design.equalizer import Allpass, Highshelf, Lowshelf, Notch, Peaking
-from fixfilt.design.fir import Decimate, Fir, MovingAverage
-from fixfilt.design.lpf import DcBlocker, Lpf1, Lpf2, Lpf3, Lpf4, Lpf5, Lpf6, Lpf7
+from fixfilt.design.filters.analog import Analog
+from fixfilt.design.filters.biquad import Biquad
+from fixfilt.design.filters.cic import CicDecimator, CicInterpolator
+from fixfilt.design.filters.classical import Bandpass, Bandstop, Highpass, Lowpass
+from fixfilt.design.filters.compensator import CicCompensator
+from fixfilt.design.filters.equalizer import Allpass, Highshelf, Lowshelf, Notch, Peaking
+from fixfilt.design.filters.fir import Decimate, Fir, MovingAverage
+from fixfilt.design.filters.lpf import DcBlocker, Lpf1, Lpf2, Lpf3, Lpf4, Lpf5, Lpf6, Lpf7
 from fixfilt.design.schema import lower_keys, shown
 from fixfilt.design.stage import StageSpec
 from fixfilt.errors import InputError, suggest

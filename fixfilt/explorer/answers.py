@@ -12,9 +12,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from fixfilt.analysis.characteristics import characteristics
 from fixfilt.analysis.summary import analyze
-from fixfilt.design.nearest import Setting, nearest, nearest_to
+from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, ToolError
 from fixfilt.explorer.starters import FIRST
 from fixfilt.files.lock import dump_lock, parse_lock
@@ -28,8 +27,9 @@ from fixfilt.report.diagram import diagram
 from fixfilt.report.embed import chart_json
 from fixfilt.report.signals import Trial, Waveform
 from fixfilt.report.units import number, si
+from fixfilt.response.characteristics import characteristics
 from fixfilt.sizing.resolve import resolve
-from fixfilt.sizing.spec import Spec
+from fixfilt.tools.nearest import Setting, nearest, nearest_to
 
 Answer = dict[str, Any]
 

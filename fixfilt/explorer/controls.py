@@ -7,14 +7,14 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from fixfilt.design.cascade import CascadeSpec
 from fixfilt.design.catalogue import STAGE_TYPES
-from fixfilt.design.keys import span_of
+from fixfilt.design.fields import span_of
 from fixfilt.design.schema import Table
+from fixfilt.design.sos import CascadeSpec
+from fixfilt.design.spec import Spec, TargetSpec
 from fixfilt.explorer.starters import PRESETS, ways
 from fixfilt.fixed.formats import Format
 from fixfilt.report.signals import Waveform
-from fixfilt.sizing.spec import Spec, TargetSpec
 
 
 @dataclass(frozen=True)

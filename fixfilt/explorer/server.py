@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError
 from fixfilt.explorer import answers
 from fixfilt.explorer.controls import catalogue
@@ -20,7 +21,6 @@ from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.limits import MAX_SPEC_BYTES
 from fixfilt.report import markup
 from fixfilt.report.embed import bokeh_js
-from fixfilt.sizing.spec import Spec
 
 _ADDRESS = "127.0.0.1"
 # Any port, so that an SSH tunnel works. Another name could be one that a web site points here.

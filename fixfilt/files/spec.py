@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from fixfilt.design.schema import lower_keys
+from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, located
 from fixfilt.files.coefficients import read_coefficients
 from fixfilt.files.lock import parse_lock
@@ -16,7 +17,6 @@ from fixfilt.files.text import read_text
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.limits import MAX_LOCK_BYTES, MAX_SPEC_BYTES
 from fixfilt.fixed.names import is_module_name
-from fixfilt.sizing.spec import Spec
 
 _TYPOGRAPHY = str.maketrans("“”„‘’−\u00a0\u202f", '"""' + "''-  ", "\x1a\u200b\ufeff")
 

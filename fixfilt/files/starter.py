@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from fixfilt.design.cascade import CascadeSpec
 from fixfilt.design.catalogue import EXAMPLES, STAGE_TYPES
 from fixfilt.design.schema import choices_of
+from fixfilt.design.sos import CascadeSpec
 from fixfilt.design.stage import Context, StageSpec
 from fixfilt.errors import InputError, suggest
 from fixfilt.files.spec import default_name

@@ -5,13 +5,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fixfilt.design.wording import counted
 from fixfilt.errors import InputError
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Block, Downsample, Upsample
 from fixfilt.fixed.formats import Format
 from fixfilt.hdl.arithmetic import shape_of
-from fixfilt.hdl.choice import (
+from fixfilt.hdl.parallel.graph import MULTIPLIER_DELAY
+from fixfilt.hdl.parallel.lowering import clock_budget, lower
+from fixfilt.hdl.parallel.pipeline import ParallelEngine
+from fixfilt.hdl.parallel.schedule import Scheduler
+from fixfilt.hdl.partition import (
     Architecture,
     Run,
     choose,
@@ -20,12 +23,9 @@ from fixfilt.hdl.choice import (
     is_cic,
     only_requantizes,
 )
-from fixfilt.hdl.links import Buffer, Downsampler, EarlyDownsampler, Pacer, Upsampler
-from fixfilt.hdl.parallel.graph import MULTIPLIER_DELAY
-from fixfilt.hdl.parallel.lowering import clock_budget, lower
-from fixfilt.hdl.parallel.pipeline import ParallelEngine
-from fixfilt.hdl.parallel.schedule import Scheduler
+from fixfilt.hdl.rate_change import Buffer, Downsampler, EarlyDownsampler, Pacer, Upsampler
 from fixfilt.hdl.unit import Engine
+from fixfilt.text import counted
 
 # Delays are estimated for an ECP5. An iCE40 UltraPlus is about this many times slower.
 _SLOWEST_FAMILY = 3

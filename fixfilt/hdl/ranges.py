@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import groupby
 
-from fixfilt.analysis.bounds import bounds
+from fixfilt.analysis.bounds.error import bounds
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.hdl.arithmetic import Span
 

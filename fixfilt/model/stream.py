@@ -12,8 +12,8 @@ from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_CHANNELS
-from fixfilt.model.compiled import Compiled
 from fixfilt.model.interpreter import Interpreter
+from fixfilt.model.llvm.compiled import Compiled
 
 Engine = Literal["compiled", "python"]
 

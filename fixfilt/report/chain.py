@@ -9,13 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from fixfilt.analysis.response import Response, Roots
+from fixfilt.design.spec import Spec
 from fixfilt.design.stage import Context
-from fixfilt.design.transfer import Floats
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.linear import Analog, Band, Linear, Scheme
-from fixfilt.sizing.spec import Spec
+from fixfilt.response.frequency import Response, Roots
+from fixfilt.response.transfer import Floats
 
 _MAX_BANDS = 2048
 

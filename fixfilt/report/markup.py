@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fixfilt.design.wording import counted
 from fixfilt.report import svg, units
+from fixfilt.text import counted
 
 _HERE = Path(__file__).parent
 

@@ -6,21 +6,21 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from fixfilt.analysis.reference import error_lsb, has_reference
-from fixfilt.design.keys import Hertz
+from fixfilt.analysis.noise.high_precision import error_lsb, has_reference
+from fixfilt.analysis.stimulus.waveforms import sweep, to_input
+from fixfilt.design.fields import Hertz
 from fixfilt.design.schema import Real, Table, between
-from fixfilt.design.transfer import Floats
-from fixfilt.design.wording import counted, listed
 from fixfilt.errors import InputError
 from fixfilt.fixed.arrays import Codes, to_floats
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.model.reference import Reference
 from fixfilt.model.stream import Model
 from fixfilt.report.chain import Chain
 from fixfilt.report.chart import Chart, limits, thinned
 from fixfilt.report.units import si
+from fixfilt.response.reference import Reference
+from fixfilt.response.transfer import Floats
+from fixfilt.text import counted, listed
 from fixfilt.verify.result import Deviation
-from fixfilt.verify.waveforms import sweep, to_input
 
 Kind = Literal["sine", "noise", "sweep", "square", "step", "impulse"]
 

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fixfilt.analysis.characteristics import characteristics as characteristics_of
-from fixfilt.analysis.response import Response
 from fixfilt.analysis.summary import Analysis
 from fixfilt.analysis.tables import budget_table, noise_rows, range_table
-from fixfilt.analysis.transient import transient
-from fixfilt.design.wording import counted
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.report.chain import Chain
 from fixfilt.report.signals import Trial
 from fixfilt.report.units import number, si
+from fixfilt.response.characteristics import characteristics as characteristics_of
+from fixfilt.response.frequency import Response
+from fixfilt.response.step import transient
+from fixfilt.text import counted
 
 if TYPE_CHECKING:
     from fixfilt.hdl.plan import Plan

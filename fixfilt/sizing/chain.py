@@ -6,17 +6,17 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from fixfilt.analysis.graph import ENTRY
-from fixfilt.analysis.scheme import check_scheme
-from fixfilt.design.cascade import Cascade
+from fixfilt.analysis.norms.signal_flow import ENTRY
+from fixfilt.design.sos import Cascade
+from fixfilt.design.spec import Spec
 from fixfilt.design.stage import Context, Prototype, StageSpec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import INPUT, Block, Downsample, Equation, Step, Term, Upsample
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_WORD
-from fixfilt.sizing import cascade
-from fixfilt.sizing.spec import Spec
+from fixfilt.response.mask import check_scheme
+from fixfilt.sizing.sections import cascade
 from fixfilt.structures.draft import EXACT, ROUNDED, Draft, Node, Realization, Site, realize
 
 DraftStep = Draft | Downsample | Upsample

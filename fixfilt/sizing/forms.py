@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-from fixfilt.design.cascade import Form, Section
+from fixfilt.design.sos import Form, Section
 from fixfilt.fixed.equations import Coefficient
 from fixfilt.fixed.formats import Format
 from fixfilt.structures import delta, direct

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-from fixfilt.analysis.bounds import bounds
-from fixfilt.analysis.gain import upper_text
+from fixfilt.analysis.bounds.error import bounds
+from fixfilt.analysis.norms.gain import upper_text
+from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import Block
-from fixfilt.sizing.budget import Budget
 from fixfilt.sizing.chain import Chain, Part
-from fixfilt.sizing.precision import Fracs
-from fixfilt.sizing.ranges import narrowed, spare_bits
-from fixfilt.sizing.responses import build_within_tolerance
-from fixfilt.sizing.spec import Spec
+from fixfilt.sizing.coefficients.budget import build_within_tolerance
+from fixfilt.sizing.signals.budget import Budget
+from fixfilt.sizing.signals.fraction_bits import Fracs
+from fixfilt.sizing.signals.integer_bits import narrowed, spare_bits
 from fixfilt.structures.draft import Draft, Open
 
 _RESTARTS = 3  # when the stages that are sized already leave too little for the rest

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from fractions import Fraction
 
-from fixfilt.design.cic import Cic, CicDecimator, CicSpec
+from fixfilt.design.filters.cic import Cic, CicDecimator, CicSpec
 from fixfilt.fixed.datapath import RateSetting, Stage
 from fixfilt.fixed.equations import INPUT, Coefficient, Downsample, Term, Upsample
 from fixfilt.fixed.formats import Format, power_of_two

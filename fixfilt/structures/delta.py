@@ -12,7 +12,7 @@ stored, and zeros on the unit circle are q = 0, where no rounding can move them 
 from collections.abc import Mapping
 from fractions import Fraction
 
-from fixfilt.design.cascade import Section
+from fixfilt.design.sos import Section
 from fixfilt.fixed.equations import INPUT, Term
 from fixfilt.fixed.formats import Format, power_of_two
 from fixfilt.structures.direct import Constants, copy_of_y, times

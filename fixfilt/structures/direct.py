@@ -5,7 +5,7 @@ from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
-from fixfilt.design.cascade import Section
+from fixfilt.design.sos import Section
 from fixfilt.fixed.equations import INPUT, Coefficient, Term
 from fixfilt.fixed.formats import Format
 from fixfilt.structures.draft import EXACT, Node, Open

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from fixfilt.design.fir import Average, RateChange, Taps
+from fixfilt.design.filters.fir import Average, RateChange, Taps
 from fixfilt.errors import InputError
 from fixfilt.fixed.equations import INPUT, Coefficient, Downsample, Term
 from fixfilt.fixed.formats import Format, power_of_two

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fixfilt.fixed.arrays import Codes
-from fixfilt.verify.diagnose import Diagnosis
+from fixfilt.verify.diagnosis.diagnose import Diagnosis
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from fixfilt.analysis.stimulus import waveforms
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.verify import waveforms
-from fixfilt.verify.dut import Dut, literal
-from fixfilt.verify.judge import Alignment
-from fixfilt.verify.pinout import connect
+from fixfilt.verify.bench.scoreboard import Alignment
+from fixfilt.verify.dut.dut import Dut, literal
+from fixfilt.verify.dut.port_detection import connect
+from fixfilt.verify.port_map import contract_wiring
 from fixfilt.verify.result import Timing
 from fixfilt.verify.simulators import icarus, verilator
 from fixfilt.verify.simulators.bench import Bench, Simulator, Sources
-from fixfilt.verify.wiring import contract_wiring
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from fixfilt.design.wording import counted
+from fixfilt.text import counted
 
 if TYPE_CHECKING:
     from fixfilt.verify.result import Deviation, Run, Timing, Verification

@@ -10,16 +10,19 @@ from operator import add, attrgetter
 from pathlib import Path
 from typing import Any
 
+from fixfilt.analysis.stimulus import waveforms
 from fixfilt.files.atomic import whole_file
-from fixfilt.hdl.choice import clocks_available
-from fixfilt.verify import session, stimuli, triage, waveforms
-from fixfilt.verify.alignment import align
-from fixfilt.verify.dut import Dut
-from fixfilt.verify.judge import Alignment
-from fixfilt.verify.player import Player
+from fixfilt.hdl.partition import clocks_available
+from fixfilt.verify import session
+from fixfilt.verify.bench.scoreboard import Alignment
+from fixfilt.verify.bench.sequencer import Player
+from fixfilt.verify.dut import triage
+from fixfilt.verify.dut.alignment import align
+from fixfilt.verify.dut.dut import Dut
 from fixfilt.verify.result import Failure, Verification
 from fixfilt.verify.simulators.bench import Bench, Wave
-from fixfilt.verify.stimuli import Stimulus
+from fixfilt.verify.stimulus import standard as stimuli
+from fixfilt.verify.stimulus.standard import Stimulus
 
 _WAVE_CLOCKS = 4_000
 _MOST_TIMED_RESETS = 400

@@ -19,14 +19,14 @@ from netlist import Netlist
 from twins import Twins
 
 import fixfilt
-from fixfilt.analysis.bounds import bounds
+from fixfilt.analysis.bounds.error import bounds
+from fixfilt.analysis.stimulus.waveforms import ratio, with_blocks
 from fixfilt.fixed.rounding import ROUNDINGS
 from fixfilt.hdl.verilog import to_verilog
 from fixfilt.verify import session
-from fixfilt.verify.check import CLOCKS, SEARCH
-from fixfilt.verify.player import at_rate
+from fixfilt.verify.bench.sequencer import at_rate
+from fixfilt.verify.run import CLOCKS, SEARCH
 from fixfilt.verify.trial import Trial
-from fixfilt.verify.waveforms import ratio, with_blocks
 
 HDL = Path(__file__).parents[2] / "hdl"
 EQUATION_FAULTS = 4  # of each kind, in each design

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fixfilt.hdl.ports import ports
-from fixfilt.verify.protocol import Layout
 from fixfilt.verify.simulators.bench import Sources
+from fixfilt.verify.simulators.protocol import Layout
 from fixfilt.verify.simulators.verilator import Verilator
 
 CLOCKS = 8_000_000

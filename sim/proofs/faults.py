@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from fixfilt.hdl.ports import ports
-from fixfilt.verify.variants import with_equations
+from fixfilt.verify.diagnosis.variants import with_equations
 
 
 def rewired(design, verilog, faults):

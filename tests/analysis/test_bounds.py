@@ -10,8 +10,8 @@ import pytest
 from scipy import signal
 
 import fixfilt
-from fixfilt.analysis.bounds import bounds
-from fixfilt.analysis.worst import worst_input
+from fixfilt.analysis.bounds.error import bounds
+from fixfilt.analysis.stimulus.worst_case import worst_input
 from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.rounding import OVERFLOWS

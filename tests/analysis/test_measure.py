@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import fixfilt
-from fixfilt.analysis.measure import measure
-from fixfilt.analysis.noise import predict_noise
-from fixfilt.analysis.reference import error_lsb
+from fixfilt.analysis.noise.high_precision import error_lsb
+from fixfilt.analysis.noise.measure import measure
+from fixfilt.analysis.noise.predict import predict_noise
 from fixfilt.errors import InputError
 from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format

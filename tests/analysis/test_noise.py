@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 import fixfilt
-from fixfilt.analysis.noise import predict_noise
+from fixfilt.analysis.noise.predict import predict_noise
 from fixfilt.fixed.equations import Block, Equation, Term, Upsample
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.rounding import ROUNDINGS

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pytest
 
-from fixfilt.analysis.bounds import bounds
-from fixfilt.analysis.overflow import find_overflows
-from fixfilt.analysis.worst import worst_input
+from fixfilt.analysis.bounds.error import bounds
+from fixfilt.analysis.bounds.overflow import find_overflows
+from fixfilt.analysis.stimulus.worst_case import worst_input
 from fixfilt.fixed.formats import Format
 from fixfilt.model.stream import Model
 from tests.activity import draw_until, traced

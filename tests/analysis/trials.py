@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 import fixfilt
-from fixfilt.analysis.bounds import bounds
-from fixfilt.analysis.gains import gains
-from fixfilt.analysis.measure import measure
-from fixfilt.analysis.noise import predict_noise
-from fixfilt.analysis.worst import worst_input
+from fixfilt.analysis.bounds.error import bounds
+from fixfilt.analysis.noise.measure import measure
+from fixfilt.analysis.noise.predict import predict_noise
+from fixfilt.analysis.norms.l1 import gains
+from fixfilt.analysis.stimulus.worst_case import worst_input
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS
 from tests.activity import traced
 from tests.analysis.exact import ONE, errors_lsb, in_units, unrounded

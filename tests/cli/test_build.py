@@ -7,8 +7,8 @@ import pytest
 
 import fixfilt
 from fixfilt.design.catalogue import STAGE_TYPES
+from fixfilt.export import bundle
 from fixfilt.hdl import verilog
-from fixfilt.verify import bundle
 from tests.support import needs
 
 SPEC = """\

@@ -4,7 +4,7 @@ import pytest
 
 from fixfilt import InputError, stages
 from fixfilt.design.catalogue import EXAMPLES, STAGE_TYPES, parse_stage
-from fixfilt.design.keys import span_of
+from fixfilt.design.fields import span_of
 from tests.design.floats import designed
 
 each_type = pytest.mark.parametrize("stage", EXAMPLES, ids=lambda stage: stage.type)

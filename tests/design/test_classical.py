@@ -10,7 +10,7 @@ from scipy import signal
 
 import fixfilt
 from fixfilt import InputError
-from fixfilt.stages import Bandpass, Bandstop, Highpass, Lowpass
+from fixfilt.design.filters.classical import Bandpass, Bandstop, Highpass, Lowpass
 from tests.design.floats import (
     FS,
     analog_response,

@@ -5,7 +5,10 @@ from scipy import signal
 
 import fixfilt
 from fixfilt import InputError
-from fixfilt.stages import CicCompensator, CicDecimator, CicInterpolator, Decimate, Lpf1
+from fixfilt.design.filters.cic import CicDecimator, CicInterpolator
+from fixfilt.design.filters.compensator import CicCompensator
+from fixfilt.design.filters.fir import Decimate
+from fixfilt.design.filters.lpf import Lpf1
 from tests.design.floats import FS, decibels, designed, gain
 
 PASSBAND = np.linspace(0, 0.2 * FS, 801)

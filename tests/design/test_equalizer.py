@@ -7,7 +7,8 @@ from pytest import approx
 from scipy import signal
 
 from fixfilt import InputError
-from fixfilt.stages import Allpass, Bandpass, Highpass, Highshelf, Lowpass, Lowshelf, Notch, Peaking
+from fixfilt.design.filters.classical import Bandpass, Highpass, Lowpass
+from fixfilt.design.filters.equalizer import Allpass, Highshelf, Lowshelf, Notch, Peaking
 from tests.design.floats import FS, analog_response, crossing, designed, gain, response, row, sos
 
 frequencies = pytest.mark.parametrize("f0", [50, 1000, 17000])

@@ -8,10 +8,10 @@ from pytest import approx
 from scipy import signal
 
 from fixfilt import InputError
-from fixfilt.analysis.characteristics import characteristics
-from fixfilt.analysis.response import Response
-from fixfilt.design.cascade import Cascade
-from fixfilt.stages import DcBlocker, Lpf1, Lpf2, Lpf3, Lpf4, Lpf5, Lpf6, Lpf7
+from fixfilt.design.filters.lpf import DcBlocker, Lpf1, Lpf2, Lpf3, Lpf4, Lpf5, Lpf6, Lpf7
+from fixfilt.design.sos import Cascade
+from fixfilt.response.characteristics import characteristics
+from fixfilt.response.frequency import Response
 from tests.design.floats import FS, analog_response, crossing, designed, gain, response, row, sos
 
 F = np.array([0, 10, 300, 2000, 9000, 23000])

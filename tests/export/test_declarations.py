@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import fixfilt
-from fixfilt.verify.bundle import companions
+from fixfilt.export.bundle import companions
 from tests.support import needs
 
 CIC = {"type": "cic_decimator", "order": 1, "rate": 2, "rates": [2, 3]}

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 import fixfilt
+from fixfilt.export import testbench as standalone
 from fixfilt.hdl.verilog import to_verilog
-from fixfilt.verify import standalone
 from sim.proofs.faults import rewired
 from tests.support import needs
 

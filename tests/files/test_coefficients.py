@@ -9,8 +9,8 @@ from scipy import io, signal
 
 import fixfilt
 from fixfilt import InputError, read_coefficients
+from fixfilt.design.filters.biquad import Biquad
 from fixfilt.design.stage import Context
-from fixfilt.stages import Biquad
 
 SOS = [[1, 2, 1, 1, -1.25, 0.4375], [1, -0.5, 1, 1, -1.5, 0.75]]
 G = [0.0625, 0.125, 0.75]

@@ -7,8 +7,8 @@ import pytest
 
 import fixfilt
 from fixfilt.design.catalogue import EXAMPLES
+from fixfilt.design.spec import Spec
 from fixfilt.files.spec import dump_spec, parse_spec
-from fixfilt.sizing.spec import Spec
 
 SPEC = """\
 name = "eq"  # 5 °C

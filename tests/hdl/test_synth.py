@@ -11,7 +11,7 @@ from fixfilt import InputError, ToolError
 from fixfilt.hdl.synth import Synthesis, synthesize_verilog, with_models
 from fixfilt.hdl.synth.result import Hop, Route
 from fixfilt.hdl.synth.tools import find_tool, run_tool
-from sim.bench_area import ROWS
+from sim.benchmarks.bench_area import ROWS
 from tests.support import needs
 
 SLOW = pytest.mark.slow

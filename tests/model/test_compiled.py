@@ -9,10 +9,10 @@ import pytest
 from fixfilt.fixed.equations import Block, Downsample, Equation, Term
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS
-from fixfilt.model import compiled
-from fixfilt.model.codegen import fits_abreast
-from fixfilt.model.compiled import Compiled
 from fixfilt.model.interpreter import Interpreter
+from fixfilt.model.llvm import compiled
+from fixfilt.model.llvm.codegen import fits_abreast
+from fixfilt.model.llvm.compiled import Compiled
 from fixfilt.model.stream import Model
 from tests.activity import CORNERS, assert_corners, draw_until, is_active, traced
 from tests.support import (

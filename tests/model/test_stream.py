@@ -9,7 +9,8 @@ from scipy import signal
 
 import fixfilt
 from fixfilt import Format, InputError, OverflowWarning
-from fixfilt.stages import Biquad, CicDecimator, CicInterpolator
+from fixfilt.design.filters.biquad import Biquad
+from fixfilt.design.filters.cic import CicDecimator, CicInterpolator
 from tests.support import random_codes
 
 SOS = [[0.25, 0.5, 0.25, 1, -0.5, 0.5]]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from sim.study_bits import compare
+from sim.studies.study_bits import compare
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 from fixfilt import InputError
-from fixfilt.analysis.bounds import bounds
+from fixfilt.analysis.bounds.error import bounds
 from fixfilt.sizing.cost import coefficient_bits
 from tests.sizing.specs import LOWPASS, create
 

@@ -7,8 +7,8 @@ import pytest
 from scipy import signal
 
 import fixfilt
-from fixfilt.analysis.bounds import bounds
-from fixfilt.analysis.worst import worst_input
+from fixfilt.analysis.bounds.error import bounds
+from fixfilt.analysis.stimulus.worst_case import worst_input
 from tests.analysis.exact import errors_lsb
 from tests.support import needs, random_codes
 

@@ -14,8 +14,8 @@ from scipy import signal
 
 import fixfilt
 from fixfilt import Format, InputError
-from fixfilt.analysis.bounds import bounds
-from fixfilt.analysis.worst import worst_input
+from fixfilt.analysis.bounds.error import bounds
+from fixfilt.analysis.stimulus.worst_case import worst_input
 from fixfilt.files.lock import dump_lock
 from fixfilt.sizing.cost import state_bits
 from fixfilt.structures.cic import register_widths

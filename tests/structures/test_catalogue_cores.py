@@ -7,22 +7,12 @@ import pytest
 
 import fixfilt
 from fixfilt.design.catalogue import EXAMPLES
+from fixfilt.design.filters.cic import CicDecimator
+from fixfilt.design.filters.compensator import CicCompensator
+from fixfilt.design.filters.fir import Decimate, MovingAverage
+from fixfilt.design.filters.lpf import DcBlocker, Lpf1, Lpf2, Lpf3, Lpf4, Lpf5, Lpf6, Lpf7
 from fixfilt.hdl.verilog import to_verilog
-from fixfilt.stages import (
-    CicCompensator,
-    CicDecimator,
-    DcBlocker,
-    Decimate,
-    Lpf1,
-    Lpf2,
-    Lpf3,
-    Lpf4,
-    Lpf5,
-    Lpf6,
-    Lpf7,
-    MovingAverage,
-)
-from fixfilt.verify.check import simulate, verify
+from fixfilt.verify.run import simulate, verify
 from tests.support import needs
 
 pytestmark = needs("iverilog")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fixfilt
-from fixfilt.stages import CicDecimator, CicInterpolator
+from fixfilt.design.filters.cic import CicDecimator, CicInterpolator
 from fixfilt.structures.cic import register_widths
 from fixfilt.structures.hogenauer import pruned_bits
 from tests.support import random_codes

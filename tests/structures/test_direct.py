@@ -9,7 +9,7 @@ from fxpmath import Fxp
 from scipy import signal
 
 import fixfilt
-from fixfilt.design.cascade import Section
+from fixfilt.design.sos import Section
 from fixfilt.structures.direct import feedback_taps
 from tests.activity import assert_varies
 from tests.structures.recurrences import MODES, Arithmetic, cascade, fixed_design

@@ -7,7 +7,8 @@ from scipy import signal
 
 import fixfilt
 from fixfilt import InputError
-from fixfilt.stages import Decimate, Fir, Lpf1, MovingAverage
+from fixfilt.design.filters.fir import Decimate, Fir, MovingAverage
+from fixfilt.design.filters.lpf import Lpf1
 from tests.support import random_codes
 
 

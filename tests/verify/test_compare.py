@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fixfilt
-from fixfilt.verify.compare import compare
+from fixfilt.verify.diagnosis.compare import compare
 
 X = np.random.default_rng(0).integers(-2000, 2000, 1000)
 TONE = np.rint(2000 * np.sin(2 * np.pi * (np.arange(1000) % 50) / 50)).astype(int)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fixfilt
-from fixfilt.verify.diagnose import diagnose
+from fixfilt.verify.diagnosis.diagnose import diagnose
 
 B, A = (5000, 10000, 5000), (-14000, 9000)  # In s16/14. The peak gain is near 2, so it clips.
 BIQUAD = {

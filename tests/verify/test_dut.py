@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import fixfilt
-from fixfilt.verify.check import simulate, verify
-from fixfilt.verify.dut import Dut
+from fixfilt.verify.dut.dut import Dut
+from fixfilt.verify.run import simulate, verify
 from fixfilt.verify.simulators import process
 from tests.support import needs
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from fixfilt.design.wording import listed
 from fixfilt.errors import InputError
 from fixfilt.files.numerals import parse_decimal
 from fixfilt.files.signals.layout import Layout
 from fixfilt.files.signals.options import Radix, Request
+from fixfilt.text import listed
 
 _TIME = re.compile(r"(?:time(?:stamp)?|date(?:time)?|zeit|temps)(?![a-z]).*|sample in \w+")
 _COUNTER = re.compile(r"(?:[tnks]|[mun]s|sec(?:onds?)?|index|idx|samples?|no|nr|cycle|)(?![a-z]).*")

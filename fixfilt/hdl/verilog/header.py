@@ -5,12 +5,12 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from fixfilt.design.wording import counted
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.linear import Linear
 from fixfilt.hdl.plan import Plan
 from fixfilt.hdl.ports import ports
+from fixfilt.text import counted
 
 
 def _dc_gain(linear: Linear) -> Fraction | None:

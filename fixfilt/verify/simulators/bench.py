@@ -10,9 +10,9 @@ from typing import Protocol
 import jinja2
 
 from fixfilt.errors import InputError, ToolError
-from fixfilt.verify import protocol
-from fixfilt.verify.protocol import Fault, Layout, Script
-from fixfilt.verify.wiring import OUTPUT_ROLES, Wiring
+from fixfilt.verify.port_map import OUTPUT_ROLES, Wiring
+from fixfilt.verify.simulators import protocol
+from fixfilt.verify.simulators.protocol import Fault, Layout, Script
 
 _FLAGS = "SAMPLE LAST RESET DRAIN WRITE SWAP WHILE_BUSY CHOKE LAZY MARK HOLD"
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from fixfilt.errors import InputError, ToolError
 from fixfilt.hdl.ports import Port
-from fixfilt.verify.protocol import Script
 from fixfilt.verify.simulators.bench import (
     Bench,
     CompileError,
@@ -18,6 +17,7 @@ from fixfilt.verify.simulators.bench import (
     resource,
 )
 from fixfilt.verify.simulators.process import run_tool, serve
+from fixfilt.verify.simulators.protocol import Script
 
 PROGRAM = "iverilog"
 PACKAGE = "Icarus Verilog (apt install iverilog, or brew install icarus-verilog)"

@@ -16,8 +16,8 @@ from typing import IO
 import numpy as np
 
 from fixfilt.errors import ToolError
-from fixfilt.verify.protocol import FAULT_SHIFT, Fault, Layout, Rows, Script
 from fixfilt.verify.simulators.bench import Wave
+from fixfilt.verify.simulators.protocol import FAULT_SHIFT, Fault, Layout, Rows, Script
 
 FROZEN_SECONDS = 30.0
 """A simulator that shows no sign of a clock for this long is caught in a loop."""

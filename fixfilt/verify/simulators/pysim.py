@@ -8,10 +8,10 @@ import numpy as np
 from amaranth.hdl import Cat, ClockDomain, Module, Signal
 from amaranth.sim import Simulator
 
-from fixfilt.verify import protocol as p
-from fixfilt.verify.protocol import Fault, Rows, Script
+from fixfilt.verify.port_map import OUTPUT_ROLES
+from fixfilt.verify.simulators import protocol as p
 from fixfilt.verify.simulators.bench import Bench, Wave
-from fixfilt.verify.wiring import OUTPUT_ROLES
+from fixfilt.verify.simulators.protocol import Fault, Rows, Script
 
 _WORD = 0xFFFFFFFF
 

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from fixfilt.errors import InputError, ToolError
 from fixfilt.hdl.ports import Port
-from fixfilt.verify.protocol import Script
 from fixfilt.verify.simulators import store
 from fixfilt.verify.simulators.bench import (
     Bench,
@@ -22,6 +21,7 @@ from fixfilt.verify.simulators.bench import (
     resource,
 )
 from fixfilt.verify.simulators.process import run_tool, serve
+from fixfilt.verify.simulators.protocol import Script
 
 PROGRAM = "verilator"
 PACKAGE = "Verilator 5 and a C++ compiler (apt install verilator g++, or brew install verilator)"

@@ -1,0 +1,1 @@
+"""What holds for every input: signal ranges, overflow and the worst-case error."""

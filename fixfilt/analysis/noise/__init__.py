@@ -1,0 +1,1 @@
+"""Rounding noise, predicted and measured."""

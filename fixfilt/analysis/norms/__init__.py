@@ -1,0 +1,1 @@
+"""Transfer functions of the equations, and proved bounds on their L1 norms."""

@@ -1,0 +1,1 @@
+"""Test signals for the analysis and for verification, and the worst-case input."""

@@ -1,0 +1,1 @@
+"""The stage types, a file for each family, and their floating-point design."""

@@ -1,0 +1,189 @@
+"""Analog filters made digital, by the bilinear transform or the backward difference."""
+
+import cmath
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+
+from fixfilt.design.fields import Hertz, forbid, one_of, require, text, warp
+from fixfilt.design.schema import Real
+from fixfilt.design.sos import Cascade, CascadeSpec
+from fixfilt.design.stage import Context
+from fixfilt.errors import InputError
+from fixfilt.fixed import linear
+from fixfilt.fixed.limits import MAX_ORDER
+from fixfilt.response.transfer import quadratic_roots
+
+Method = Literal["bilinear", "backward"]
+Polynomial = Sequence[float | Fraction]
+
+_MAX_POLYNOMIAL_ORDER = 8  # Past this, the roots of a polynomial in floats are not to be trusted.
+
+
+def _product(a: Polynomial, b: Polynomial) -> list[Fraction]:
+    total = [Fraction(0)] * (len(a) + len(b) - 1)
+    for (i, p), (j, q) in itertools.product(enumerate(a), enumerate(b)):
+        total[i + j] += Fraction(p) * Fraction(q)
+    return total
+
+
+def _substituted(
+    polynomial: Polynomial, order: int, scale: float, method: Method
+) -> list[Fraction]:
+    """A polynomial in s (highest power first) as one in 1/z, over a denominator of `order`."""
+    top, bottom = (scale, -scale), (1, int(method == "bilinear"))
+    total = [Fraction(0)] * (order + 1)
+    for power, coefficient in enumerate(reversed(polynomial)):
+        term = [Fraction(coefficient)]
+        for factor in [top] * power + [bottom] * (order - power):
+            term = _product(term, factor)
+        total = [a + b for a, b in zip(total, term, strict=True)]
+    return total
+
+
+def digital_row(
+    numerator: Polynomial, denominator: Polynomial, scale: float, method: Method = "bilinear"
+) -> list[Fraction]:
+    """A first- or second-order section with s = scale·(1 - 1/z)/(1 + 1/z), or scale·(1 - 1/z).
+
+    The arithmetic is exact, so the gain at DC is kept however low the poles are.
+    """
+    order, padding = len(denominator) - 1, [Fraction(0)] * (3 - len(denominator))
+    b, a = (_substituted(p, order, scale, method) + padding for p in (numerator, denominator))
+    return b + a
+
+
+def analog_of(numerator: Polynomial, denominator: Polynomial, unit: float = 1.0) -> linear.Analog:
+    """The zeros, poles and gain of two polynomials in s/`unit`, highest power first."""
+
+    def factored(polynomial: Polynomial) -> tuple[tuple[complex, ...], float]:
+        p = np.trim_zeros([float(c) for c in polynomial], "f")
+        roots = quadratic_roots(*([0.0] * (3 - len(p)) + p)) if len(p) <= 3 else np.roots(p)
+        return tuple(complex(root) * unit for root in roots), p[0] / unit ** len(roots)
+
+    (zeros, above), (poles, below) = factored(numerator), factored(denominator)
+    return linear.Analog(zeros, poles, above / below)
+
+
+def _root(value: Any) -> complex:
+    try:
+        if isinstance(value, list | tuple):
+            real, imaginary = value
+            value = complex(float(real), float(imaginary))
+        root = complex(
+            value.replace(" ", "").replace("i", "j") if isinstance(value, str) else value
+        )
+        if cmath.isfinite(root) and abs(root) < 1e100 and not isinstance(value, bool):
+            return root
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError('is not a complex number. Give -10, "-10+200j" or [-10, 200].')
+
+
+Root = Annotated[complex, PlainValidator(_root), PlainSerializer(lambda r: [r.real, r.imag])]
+
+
+def _factors(key: str, roots: Iterable[complex]) -> list[list[Fraction]]:
+    """Real factors in s: a quadratic for each conjugate pair, then one for each real root."""
+    left, quadratics, linears = list(roots), [], []
+    while left:
+        root = left.pop()
+        real, imaginary = Fraction(root.real), Fraction(root.imag)
+        if abs(root.imag) <= 1e-12 * abs(root):
+            linears.append([Fraction(1), -real])
+            continue
+        partner = min(left, key=lambda other: abs(other - root.conjugate()), default=0j)
+        if abs(partner - root.conjugate()) > 1e-9 * abs(root):
+            raise InputError(
+                f"`{key}` has {root:g} without its conjugate. Add {root.conjugate():g}."
+            )
+        left.remove(partner)
+        quadratics.append([Fraction(1), -2 * real, real**2 + imaginary**2])
+    while len(linears) > 1:
+        quadratics.append(_product(linears.pop(), linears.pop()))
+    return quadratics + linears
+
+
+class Analog(CascadeSpec):
+    """Any stable analog filter, as polynomials in s or as zeros and poles in rad/s."""
+
+    type = "analog"
+
+    numerator: tuple[Real, ...] | None = Field(
+        default=None, description="a polynomial in s (rad/s), highest power first"
+    )
+    denominator: tuple[Real, ...] | None = Field(
+        default=None, description="the polynomial below it"
+    )
+    zeros: tuple[Root, ...] | None = Field(
+        default=None, description='in rad/s, as in ["200j", "-200j"]'
+    )
+    poles: tuple[Root, ...] | None = Field(
+        default=None, description='in rad/s, as in [-5, "-10+200j", "-10-200j"]'
+    )
+    gain: Real | None = Field(default=None, description="k of scipy's zeros, poles and gain")
+    method: Method = Field(default="bilinear", description="how s becomes z")
+    prewarp_frequency: Hertz | None = Field(
+        default=None, description="where the bilinear transform is prewarped to match, in hertz"
+    )
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.method == "backward":
+            forbid(self, "prewarp_frequency", by='method = "backward"')
+        if one_of(self, "denominator", "poles") == "poles":
+            require(self, "gain", by="`poles`")
+            forbid(self, "numerator", by="`poles`")
+        else:
+            require(self, "numerator", by="`denominator`")
+            forbid(self, "zeros", "gain", by="`denominator`")
+        return self
+
+    def _analog(self) -> linear.Analog:
+        if self.poles is not None:
+            if not self.gain:
+                raise InputError("gain = 0 leaves no signal. Give another.")
+            return linear.Analog(self.zeros or (), self.poles, self.gain)
+        for key in ("numerator", "denominator"):
+            sizes = [abs(c) for c in getattr(self, key) if c]
+            if not sizes or len(getattr(self, key)) > _MAX_POLYNOMIAL_ORDER + 1:
+                raise InputError(
+                    f"{key} = {text(getattr(self, key))} cannot be used. Give 1 to "
+                    f"{_MAX_POLYNOMIAL_ORDER + 1} numbers, not all zero; or `zeros` and `poles`."
+                )
+            if not 1e-100 < min(sizes) <= max(sizes) < 1e100:
+                raise InputError(f"`{key}` is out of range. Use sizes of 1e-100 to 1e100, or 0.")
+        return analog_of(self.numerator or (), self.denominator or ())
+
+    def prototype(self, context: Context) -> Cascade:
+        analog, rate = self._analog(), float(context.sample_rate)
+        if not max(1, len(analog.zeros)) <= len(analog.poles) <= MAX_ORDER:
+            raise InputError(
+                f"the filter has {len(analog.zeros)} zeros and {len(analog.poles)} poles. "
+                f"Give 1 to {MAX_ORDER} poles, and no more zeros than poles."
+            )
+        for pole in analog.poles:
+            if pole.real >= 0:
+                raise InputError(
+                    f"the pole at {pole:g} rad/s is not stable. Give it a negative real part."
+                )
+        scale = 2 * rate if self.method == "bilinear" else rate
+        if (matched := self.prewarp_frequency) is not None:
+            scale = math.tau * matched / warp("prewarp_frequency", matched, rate)
+        below, above = _factors("poles", analog.poles), _factors("zeros", analog.zeros)
+        above += [[Fraction(1)]] * (len(below) - len(above))
+        rows, gain = [], Fraction(analog.gain)
+        for numerator, denominator in zip(above, below, strict=True):
+            row = digital_row(numerator, denominator, scale, self.method)
+            size = max(map(abs, row[:3])) / row[3]
+            rows.append([b / size for b in row[:3]] + row[3:])
+            gain *= size
+        if not 1e-280 < abs(gain) < 1e30:
+            raise InputError("the filter's gain is absurdly large or small. Check `gain`.")
+        rows[0][:3] = [b * gain for b in rows[0][:3]]
+        return self.cascade(rows, analog=analog)

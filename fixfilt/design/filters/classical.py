@@ -1,0 +1,345 @@
+"""Low-pass, high-pass, band-pass and band-stop filters of the classical families."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fixfilt.design.fields import (
+    AttenuationDb,
+    Edges,
+    Hertz,
+    Octaves,
+    Quality,
+    RippleDb,
+    Span,
+    cycles,
+    forbid,
+    octave_width,
+    one_of,
+    require,
+    stated,
+    text,
+    warp,
+)
+from fixfilt.design.filters import order as tolerance
+from fixfilt.design.filters.families import (
+    ClassicalDesign,
+    at_hertz,
+    edges_text,
+    lowpass_prototype,
+    sections,
+    transformed,
+    zpk,
+)
+from fixfilt.design.schema import Whole, between
+from fixfilt.design.sos import Cascade, CascadeSpec
+from fixfilt.design.stage import Context
+from fixfilt.errors import InputError
+from fixfilt.fixed.limits import MAX_ORDER
+from fixfilt.fixed.linear import Analog, Linear, Scheme
+from fixfilt.response.transfer import DigitalTransfer, quadratic_roots
+
+Family = Literal["butterworth", "chebyshev1", "chebyshev2", "elliptic", "bessel"]
+
+_MAX_BESSEL_ORDER = 64  # scipy's root finder fails a little above it.
+_CUTOFF_MEANING = "-3 dB; chebyshev1, elliptic: the passband's end; chebyshev2: the stopband's"
+_WIDTH_KEYS = ("q", "bandwidth", "octaves")
+_SHAPE_KEYS = {
+    "butterworth": (),
+    "chebyshev1": ("ripple_db",),
+    "chebyshev2": ("attenuation_db",),
+    "elliptic": ("ripple_db", "attenuation_db"),
+    "bessel": (),
+}
+
+
+class Classical(CascadeSpec):
+    """Give `order` and `cutoff`; or `passband`, `stopband`, `ripple_db` and `attenuation_db`."""
+
+    _edge_order: ClassVar[str]
+    _raised_order: int | None = None
+
+    family: Family = Field(default="butterworth", description="the shape of the response")
+    order: Annotated[Whole, between(1, MAX_ORDER), Span(1, MAX_ORDER)] | None = Field(
+        default=None, description="of the low-pass prototype; a band filter has twice the poles"
+    )
+    ripple_db: RippleDb | None = Field(default=None, description="the passband's depth below 0 dB")
+    attenuation_db: AttenuationDb | None = Field(
+        default=None, description="the least loss in the stopband"
+    )
+    norm: Literal["mag", "phase", "delay"] | None = Field(
+        default=None, description="what a Bessel filter's cutoff means, as in scipy; default mag"
+    )
+
+    def _edges(self, key: str) -> tuple[float, ...]:
+        value = getattr(self, key)
+        return value if isinstance(value, tuple) else (value,)
+
+    @property
+    def _has_scheme(self) -> bool:
+        return bool(stated(self, "passband", "stopband"))
+
+    @property
+    def _most(self) -> int:
+        return MAX_ORDER // (1 + isinstance(self, _Band))
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        family = f'family = "{self.family}"'
+        most = _MAX_BESSEL_ORDER if self.family == "bessel" else self._most
+        if (self.order or 0) > most:
+            raise InputError(f"order = {self.order} is out of range. Use 1 to {most}.")
+        if self.family != "bessel":
+            forbid(self, "norm", by=family)
+        if self._has_scheme:
+            self._check_scheme()
+        elif not stated(self, "cutoff", "frequency"):
+            raise InputError(
+                "`cutoff` is missing. Give `order` and `cutoff`; or `passband`, `stopband`, "
+                "`ripple_db` and `attenuation_db`."
+            )
+        else:
+            self._check_cutoff()
+            require(self, *_SHAPE_KEYS[self.family], by=family)
+            unused = (k for k in _SHAPE_KEYS["elliptic"] if k not in _SHAPE_KEYS[self.family])
+            forbid(self, *unused, by=f"{family} and no `passband`")
+        if self.ripple_db and self.attenuation_db and self.attenuation_db <= self.ripple_db:
+            raise InputError(
+                f"attenuation_db = {text(self.attenuation_db)} is within the ripple. "
+                f"Use more than ripple_db = {text(self.ripple_db)}."
+            )
+        return self
+
+    def _check_cutoff(self) -> None:
+        raise NotImplementedError
+
+    def _check_scheme(self) -> None:
+        require(self, "passband", "stopband", "ripple_db", "attenuation_db", by="a scheme")
+        forbid(self, "cutoff", "frequency", *_WIDTH_KEYS, by="`passband` and `stopband`")
+        if self.family == "bessel":
+            raise InputError(
+                'family = "bessel" has no least order for a scheme. Give `order` and `cutoff`.'
+            )
+        if any(low >= high for low, high in pairwise(self._rising_edges())):
+            names = " < ".join({"p": "passband", "s": "stopband"}[c] for c in self._edge_order)
+            given = (f"{key} = {text(getattr(self, key))}" for key in ("passband", "stopband"))
+            raise InputError(
+                f"{' and '.join(given)} do not make a {self.type} filter. Use edges with {names}."
+            )
+
+    def _rising_edges(self) -> list[float]:
+        edges = {"p": iter(self._edges("passband")), "s": iter(self._edges("stopband"))}
+        return [next(edges[letter]) for letter in self._edge_order]
+
+    def _scheme(self, sample_rate: float) -> Scheme:
+        assert self.ripple_db and self.attenuation_db
+        edges = [0.0, *self._rising_edges(), sample_rate / 2]
+        bands = list(zip(edges[::2], edges[1::2], strict=True))
+        outer, inner = tuple(bands[::2]), tuple(bands[1::2])
+        passbands, stopbands = (outer, inner) if self._edge_order[0] == "p" else (inner, outer)
+        return Scheme(passbands, stopbands, self.ripple_db, self.attenuation_db)
+
+    def _cutoffs(self, sample_rate: float) -> tuple[float, ...]:
+        return self._edges("cutoff")
+
+    def _lowpass(self) -> Analog:
+        shape = (self.ripple_db, self.attenuation_db, self.norm or "mag")
+        return lowpass_prototype(self.family, self.order or 1, *shape)
+
+    def _planned(self, selectivity: float) -> tuple[Analog, list[str]]:
+        assert self.ripple_db and self.attenuation_db
+        order = self.order or self._raised_order
+        plan = tolerance.plan(
+            self.family, selectivity, self.ripple_db, self.attenuation_db, order, self._most
+        )
+        prototype = lowpass_prototype(
+            self.family, plan.order, plan.ripple_db, plan.attenuation_db, "mag"
+        )
+        # Move the edge that scipy puts at 1 rad/s so that the passband ends there.
+        edge = {
+            "butterworth": (10 ** (plan.ripple_db / 10) - 1) ** (-0.5 / plan.order),
+            "chebyshev2": selectivity,
+        }.get(self.family, 1.0)
+        prototype = transformed(prototype, "lowpass", (edge,))
+        choices = [
+            f"designed for {plan.ripple_db:.4g} dB of ripple and {plan.attenuation_db:.4g} dB of "
+            f"attenuation, {plan.headroom_db:.2g} dB below unity, as a margin for quantization"
+        ]
+        if self.order is None:
+            why = "the least that meets the scheme"
+            if plan.order > plan.least_order:
+                why = f"since {plan.least_order} meets the scheme with no room for quantization"
+            choices.insert(0, f"{self.family} of order {plan.order}, {why}")
+        return replace(prototype, gain=prototype.gain * 10 ** (-plan.headroom_db / 20)), choices
+
+    def design(self, sample_rate: float | Fraction) -> ClassicalDesign:
+        """The floating-point design at `sample_rate`, with its prototype and warped edges."""
+        rate = float(sample_rate)
+        if not 0 < rate < math.inf:
+            raise InputError(f"sample_rate = {sample_rate}. Use a positive rate in hertz.")
+        scale = rate / math.pi
+        keys = ("passband", "stopband") if self._has_scheme else ("cutoff",)
+        given = {k: self._edges(k) if self._has_scheme else self._cutoffs(rate) for k in keys}
+        warped = {k: tuple(scale * warp(k, edge, rate) for edge in given[k]) for k in keys}
+        tightened, choices = warped, list[str]()
+        if self._has_scheme:
+            bands = tolerance.symmetric(warped["passband"], warped["stopband"])
+            tightened = {"passband": bands.passband, "stopband": bands.stopband}
+            prototype, choices = self._planned(bands.selectivity)
+            choices += [
+                f"{key}, warped: {edges_text(warped[key])}"
+                + f"; tightened: {edges_text(tightened[key])}" * (tightened[key] != warped[key])
+                for key in keys
+            ]
+        else:
+            prototype = self._lowpass()
+        edges = tightened[keys[0]]
+        sos = sections(prototype, self.type, tuple(edge / scale for edge in edges))
+        zeros, poles = DigitalTransfer(Linear(sos=sos)).section_roots()
+        return ClassicalDesign(
+            order=len(prototype.poles),
+            prototype=prototype,
+            analog=at_hertz(prototype, self.type, edges),
+            warped=warped,
+            tightened=tightened,
+            zeros=tuple(zeros),
+            poles=tuple(poles),
+            sos=sos,
+            choices=tuple(choices),
+        )
+
+    def roomier(self, sample_rate: float | Fraction) -> Self | None:
+        """The stage at the next order, for more margin. None if the user stated the order."""
+        if not self._has_scheme or self.order is not None:
+            return None
+        order = self.design(sample_rate).order
+        if order == self._most:
+            return None
+        raised = self.model_copy()
+        raised._raised_order = order + 1
+        return raised
+
+    def prototype(self, context: Context) -> Cascade:
+        rate = float(context.sample_rate)
+        design = self.design(rate)
+        warped = next(iter(design.tightened.values()))
+        edges = tuple(rate / math.pi * math.atan(edge * math.pi / rate) for edge in warped)
+        return self.cascade(
+            design.sos,
+            analog=at_hertz(design.prototype, self.type, edges),
+            scheme=self._scheme(rate) if self._has_scheme else None,
+            choices=design.choices,
+        )
+
+
+class _OneEdge(Classical):
+    cutoff: Hertz | None = Field(default=None, description=f"in hertz: {_CUTOFF_MEANING}")
+    frequency: Hertz | None = Field(
+        default=None, description="the natural frequency of one section, in place of `cutoff`"
+    )
+    q: Quality | None = Field(default=None, description="of that section: its gain at `frequency`")
+    passband: Hertz | None = Field(default=None, description="a scheme's passband edge, in hertz")
+    stopband: Hertz | None = Field(default=None, description="a scheme's stopband edge, in hertz")
+
+    def _check_cutoff(self) -> None:
+        if one_of(self, "cutoff", "frequency") == "cutoff":
+            if self.q is not None:
+                raise InputError(
+                    f"q = {text(self.q)} goes with a section's natural frequency, which is not its "
+                    "-3 dB point. Write `frequency` for `cutoff`, or remove `q`."
+                )
+            require(self, "order", by="`cutoff`")
+        elif self.q is None:
+            raise InputError("`frequency` needs `q` too. Add it, or give `cutoff` and `order`.")
+        elif self.order not in (None, 2) or self.family != "butterworth":
+            raise InputError(
+                f"q = {text(self.q)} sets the shape of one second-order section. "
+                "Use order = 2 and no `family`, or remove `q`."
+            )
+
+    def _cutoffs(self, sample_rate: float) -> tuple[float, ...]:
+        if self.frequency is None:
+            return self._edges("cutoff")
+        cycles("frequency", self.frequency, sample_rate)
+        return (self.frequency,)
+
+    def _lowpass(self) -> Analog:
+        if self.q is None:
+            return super()._lowpass()
+        return zpk((), quadratic_roots(1, 1 / self.q, 1), 1)
+
+
+class _Band(Classical):
+    cutoff: Edges | None = Field(
+        default=None, description=f"both edges, in hertz: {_CUTOFF_MEANING}"
+    )
+    frequency: Hertz | None = Field(default=None, description="the centre, in place of `cutoff`")
+    q: Quality | None = Field(default=None, description="centre over width, both prewarped")
+    bandwidth: Hertz | None = Field(
+        default=None, description="the distance between the edges, in hertz"
+    )
+    octaves: Octaves | None = Field(default=None, description="that distance, in octaves")
+    passband: Edges | None = Field(
+        default=None, description="a scheme's two passband edges, in hertz"
+    )
+    stopband: Edges | None = Field(
+        default=None, description="a scheme's two stopband edges, in hertz"
+    )
+
+    def _check_cutoff(self) -> None:
+        one_of(self, "cutoff", "frequency")
+        if self.cutoff is None:
+            one_of(self, *_WIDTH_KEYS)
+            return
+        require(self, "order", by="`cutoff`")
+        forbid(self, *_WIDTH_KEYS, by="`cutoff`")
+        if self.cutoff[0] >= self.cutoff[1]:
+            raise InputError(f"cutoff = {text(self.cutoff)} does not rise. Give [lower, upper].")
+
+    def _cutoffs(self, sample_rate: float) -> tuple[float, ...]:
+        if self.frequency is None:
+            return self._edges("cutoff")
+        centre = warp("frequency", self.frequency, sample_rate)
+        if self.bandwidth is not None:
+            width = (1 + centre**2) * warp("bandwidth", self.bandwidth, sample_rate)
+        elif self.octaves is not None:
+            width = (1 + centre**2) * octave_width(centre, self.octaves)
+        else:
+            width = centre / (self.q or 1)
+        upper = math.hypot(centre, width / 2) + width / 2
+        edges = tuple(sample_rate / math.pi * math.atan(t) for t in (centre**2 / upper, upper))
+        for edge in edges:
+            cycles("the band's edge", edge, sample_rate)
+        return edges
+
+
+class Lowpass(_OneEdge):
+    """A Butterworth, Chebyshev, elliptic or Bessel low-pass filter, or one section with a Q."""
+
+    type = "lowpass"
+    _edge_order = "ps"
+
+
+class Highpass(_OneEdge):
+    """A Butterworth, Chebyshev, elliptic or Bessel high-pass filter, or one section with a Q."""
+
+    type = "highpass"
+    _edge_order = "sp"
+
+
+class Bandpass(_Band):
+    """A Butterworth, Chebyshev, elliptic or Bessel band-pass filter."""
+
+    type = "bandpass"
+    _edge_order = "spps"
+
+
+class Bandstop(_Band):
+    """A Butterworth, Chebyshev, elliptic or Bessel band-stop filter."""
+
+    type = "bandstop"
+    _edge_order = "pssp"

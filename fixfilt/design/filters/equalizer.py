@@ -1,0 +1,182 @@
+"""Notch, peaking, shelving and all-pass sections: bilinear transforms prewarped at `frequency`."""
+
+import math
+from fractions import Fraction
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fixfilt.design.fields import (
+    GainDb,
+    Hertz,
+    Octaves,
+    Quality,
+    Span,
+    forbid,
+    octave_width,
+    one_of,
+    text,
+    warp,
+)
+from fixfilt.design.filters.analog import Polynomial, analog_of, digital_row
+from fixfilt.design.schema import Real, Whole, between
+from fixfilt.design.sos import Cascade, CascadeSpec
+from fixfilt.design.stage import Context
+from fixfilt.errors import InputError
+
+Convention = Literal["denominator", "numerator", "symmetric"]
+Order = Annotated[Whole, between(1, 2), Span(1, 2)]
+
+# The denominator's Q is the stated one times the centre gain to this power.
+_GAIN_POWER = {"denominator": 0.0, "symmetric": 0.5, "numerator": 1.0}
+
+
+class _Section(CascadeSpec):
+    frequency: Hertz = Field(description="the centre, in hertz")
+
+    def _polynomials(self, sample_rate: Fraction) -> tuple[Polynomial, Polynomial]:
+        """The analog section, with `frequency` at 1 rad/s."""
+        raise NotImplementedError
+
+    def prototype(self, context: Context) -> Cascade:
+        scale = 1 / warp("frequency", self.frequency, context.sample_rate)
+        numerator, denominator = self._polynomials(context.sample_rate)
+        return self.cascade(
+            [digital_row(numerator, denominator, scale)],
+            analog=analog_of(numerator, denominator, math.tau * self.frequency),
+        )
+
+
+class _Resonant(_Section):
+    q: Quality | None = Field(default=None, description="the quality factor of the analog section")
+    bandwidth: Hertz | None = Field(
+        default=None, description="between the band's edges, in hertz; in place of `q`"
+    )
+    octaves: Octaves | None = Field(
+        default=None, description="between the band's edges; in place of `q`"
+    )
+
+    def _inverse_q(self, sample_rate: Fraction, cookbook: bool = False) -> float:
+        theta = math.tau * self.frequency / float(sample_rate)
+        if self.bandwidth is not None:
+            return 2 * warp("bandwidth", self.bandwidth, sample_rate) / math.sin(theta)
+        if self.octaves is None:
+            return 1 / (self.q or 1)
+        if cookbook:
+            return 2 * math.sinh(min(20, math.log(2) / 2 * self.octaves * theta / math.sin(theta)))
+        return 2 * octave_width(math.tan(theta / 2), self.octaves) / math.sin(theta)
+
+
+class _Bell(_Resonant):
+    q_convention: Convention = Field(
+        default="denominator", description="which polynomial the width belongs to"
+    )
+
+    @property
+    def _gain(self) -> float:
+        decibels = getattr(self, "gain_db", None)
+        return 0.0 if decibels is None else 10 ** (decibels / 20)
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        one_of(self, "q", "bandwidth", "octaves")
+        if self._gain == 0 and self.q_convention != "denominator":
+            raise InputError(
+                f'q_convention = "{self.q_convention}" has no meaning for an infinitely deep '
+                'notch. Give a `gain_db`, or use "denominator".'
+            )
+        return self
+
+    def _polynomials(self, sample_rate: Fraction) -> tuple[Polynomial, Polynomial]:
+        width = self._inverse_q(sample_rate, cookbook=self.q_convention == "symmetric")
+        width /= self._gain ** _GAIN_POWER[self.q_convention]
+        return (1, self._gain * width, 1), (1, width, 1)
+
+
+class Notch(_Bell):
+    """(s² + 1)/(s² + s/Q + 1): removes one frequency, with unity gain at DC and Nyquist."""
+
+    type = "notch"
+
+    gain_db: Annotated[Real, between(-240, 0), Span(-240, 0, "dB")] | None = Field(
+        default=None, description="the gain at the centre; leave out for a true zero"
+    )
+
+
+class Peaking(_Bell):
+    """(s² + gs/Q + 1)/(s² + s/Q + 1): a bell, with unity gain at DC and Nyquist."""
+
+    type = "peaking"
+
+    gain_db: GainDb = Field(description="the gain at the centre, in decibels")
+
+
+class Allpass(_Resonant):
+    """Unity gain everywhere; the phase is -90° at `frequency` for each order."""
+
+    type = "allpass"
+
+    order: Order = Field(default=2, description="1 or 2")
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.order == 1:
+            forbid(self, "q", "bandwidth", "octaves", by="order = 1")
+        else:
+            one_of(self, "q", "bandwidth", "octaves")
+        return self
+
+    def _polynomials(self, sample_rate: Fraction) -> tuple[Polynomial, Polynomial]:
+        if self.order == 1:
+            return (-1, 1), (1, 1)
+        width = self._inverse_q(sample_rate)
+        return (1, -width, 1), (1, width, 1)
+
+
+class _Shelf(_Section):
+    frequency: Hertz = Field(description="where the gain is half of `gain_db`, in hertz")
+    gain_db: GainDb = Field(description="the shelf's gain, in decibels")
+    order: Order = Field(default=2, description="1 or 2")
+    q: Quality | None = Field(default=None, description="default 1/√2: steepest with no overshoot")
+    slope: Annotated[Real, between(0.001, 100), Span(0.001, 100)] | None = Field(
+        default=None, description="S of the Audio EQ Cookbook, in place of `q`"
+    )
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.order == 1:
+            forbid(self, "q", "slope", by="order = 1")
+        one_of(self, "q", "slope", optional=True)
+        return self
+
+    def _low_shelf(self) -> tuple[Polynomial, Polynomial]:
+        root = 10 ** (self.gain_db / 40)
+        if self.order == 1:
+            return (1, root), (1, 1 / root)
+        both = root + 1 / root
+        square = self.q**-2 if self.q else both * (1 / (self.slope or 1) - 1) + 2
+        if square <= 0:
+            raise InputError(
+                f"slope = {text(self.slope)} is too steep for gain_db = {text(self.gain_db)}. "
+                f"Use more than 0 and less than {both / (both - 2):.5g}."
+            )
+        return (1, math.sqrt(root * square), root), (1, math.sqrt(square / root), 1 / root)
+
+
+class Lowshelf(_Shelf):
+    """`gain_db` at DC and unity at Nyquist, as in the Audio EQ Cookbook."""
+
+    type = "lowshelf"
+
+    def _polynomials(self, sample_rate: Fraction) -> tuple[Polynomial, Polynomial]:
+        return self._low_shelf()
+
+
+class Highshelf(_Shelf):
+    """Unity at DC and `gain_db` at Nyquist, as in the Audio EQ Cookbook."""
+
+    type = "highshelf"
+
+    def _polynomials(self, sample_rate: Fraction) -> tuple[Polynomial, Polynomial]:
+        numerator, denominator = self._low_shelf()
+        return numerator[::-1], denominator[::-1]

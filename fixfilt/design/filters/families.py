@@ -1,0 +1,136 @@
+"""From a family's low-pass prototype to digital sections, as zeros and poles all the way."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from fixfilt.errors import InputError
+from fixfilt.fixed.linear import Analog, Linear, Row
+from fixfilt.response.transfer import AnalogTransfer, DigitalTransfer
+from fixfilt.text import aligned, hertz_text, roots_text
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassicalDesign:
+    """Each step from the keys to the sections. Edges are in hertz."""
+
+    order: int
+    """Of the prototype. A band-pass or band-stop filter has twice as many poles."""
+    prototype: Analog
+    """The low-pass prototype, with its edge at 1 rad/s."""
+    analog: Analog | None
+    """The filter at the warped edges, whose bilinear transform is `sos`.
+
+    None if its gain is past the range of a float.
+    """
+    warped: dict[str, tuple[float, ...]]
+    """(fs/π) tan(πf/fs) of each key's edges."""
+    tightened: dict[str, tuple[float, ...]]
+    """`warped`, with the two bands of a scheme made symmetric about one centre."""
+    zeros: tuple[complex, ...]
+    poles: tuple[complex, ...]
+    sos: tuple[Row, ...]
+    choices: tuple[str, ...] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        """Complex numbers are pairs of real and imaginary part."""
+        return _plain(asdict(self))
+
+    def __str__(self) -> str:
+        rows = [("prototype order", str(self.order))]
+        for key, edges in self.warped.items():
+            rows.append((f"{key}, warped", edges_text(edges)))
+            if self.tightened[key] != edges:
+                rows.append((f"{key}, tightened", edges_text(self.tightened[key])))
+        filters = {"prototype": self.prototype, "analog": self.analog, "digital": self}
+        for name, filter in filters.items():
+            rows += [
+                (f"{name} {k}", roots_text(getattr(filter, k, ()))) for k in ("zeros", "poles")
+            ]
+            if isinstance(filter, Analog):
+                rows.append((f"{name} gain", f"{filter.gain:.9g}"))
+        return aligned(row for row in rows if row[1])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    return [*map(_plain, value)] if isinstance(value, tuple) else value
+
+
+def zpk(zeros: Any, poles: Any, gain: float) -> Analog:
+    above, below = (tuple(map(complex, np.atleast_1d(roots))) for roots in (zeros, poles))
+    return Analog(above, below, float(gain))
+
+
+def lowpass_prototype(
+    family: str, order: int, ripple_db: Any, attenuation_db: Any, norm: str
+) -> Analog:
+    from scipy import signal
+
+    match family:
+        case "chebyshev1":
+            return zpk(*signal.cheb1ap(order, ripple_db))
+        case "chebyshev2":
+            return zpk(*signal.cheb2ap(order, attenuation_db))
+        case "elliptic":
+            return zpk(*signal.ellipap(order, ripple_db, attenuation_db))
+        case "bessel":
+            return zpk(*signal.besselap(order, norm))
+    return zpk(*signal.buttap(order))
+
+
+def transformed(prototype: Analog, kind: str, edges: tuple[float, ...]) -> Analog:
+    """The prototype as a filter of this `kind` and these edges. Its gain may overflow."""
+    from scipy import signal
+
+    given = np.array(prototype.zeros), np.array(prototype.poles), prototype.gain
+    low, high = np.float64(edges[0]), np.float64(edges[-1])
+    with np.errstate(all="ignore"):
+        try:
+            match kind:
+                case "lowpass":
+                    return zpk(*signal.lp2lp_zpk(*given, low))
+                case "highpass":
+                    return zpk(*signal.lp2hp_zpk(*given, low))
+                case "bandpass":
+                    return zpk(*signal.lp2bp_zpk(*given, np.sqrt(low * high), high - low))
+            return zpk(*signal.lp2bs_zpk(*given, np.sqrt(low * high), high - low))
+        except OverflowError:
+            return Analog((), (), math.inf)
+
+
+def at_hertz(prototype: Analog, kind: str, edges: tuple[float, ...]) -> Analog | None:
+    analog = transformed(prototype, kind, tuple(math.tau * edge for edge in edges))
+    return analog if 0 < abs(analog.gain) < math.inf else None
+
+
+def sections(prototype: Analog, kind: str, tangents: tuple[float, ...]) -> tuple[Row, ...]:
+    """The bilinear transform. Each section has unity gain in the passband; the first, the rest."""
+    from scipy import signal
+
+    analog = transformed(prototype, kind, tangents)
+    with np.errstate(all="ignore"):
+        zeros, poles, _ = signal.bilinear_zpk(analog.zeros, analog.poles, 1.0, fs=0.5)
+    centre = math.atan(math.sqrt(tangents[0] * tangents[-1])) / math.pi
+    at = np.array([{"highpass": 0.5, "bandpass": centre}.get(kind, 0.0)])
+    rows = signal.zpk2sos(zeros, poles, 1.0)
+    for row in rows:
+        with np.errstate(all="ignore"):
+            gain = abs(DigitalTransfer(Linear(sos=(tuple(row),))).value(at)[0])
+        if not 0 < gain < math.inf:
+            raise InputError(
+                "a pole or zero is too near the passband for floating point to tell them apart. "
+                "Move the frequencies away from 0 and Nyquist, or lower `attenuation_db`."
+            )
+        row[:3] /= gain
+    rows[0, :3] *= abs(AnalogTransfer(prototype).value(np.zeros(1))[0])
+    return tuple(map(tuple, rows.tolist()))
+
+
+def edges_text(edges: tuple[float, ...]) -> str:
+    return hertz_text(*edges, between=" to ")

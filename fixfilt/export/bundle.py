@@ -1,0 +1,73 @@
+"""Every file that a design gives to other tools, by kind."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from fixfilt.errors import InputError, suggest
+from fixfilt.export.c_model import c_files, dpi_files
+from fixfilt.export.cmsis import cmsis_files
+from fixfilt.export.declarations import fusesoc_files, vhdl_files
+from fixfilt.export.tables import coe_files, fir_coe_files, readmemh_files
+from fixfilt.fixed.datapath import Datapath
+
+Files = dict[str, str]
+"""The text of each file, by its name."""
+
+
+def _verilog(datapath: Datapath) -> Files:
+    from fixfilt.hdl.verilog import to_verilog
+
+    return {f"{datapath.name}.v": to_verilog(datapath)}
+
+
+def _testbench(datapath: Datapath) -> Files:
+    from fixfilt.export.testbench import testbench_files
+
+    return testbench_files(datapath)
+
+
+def _fusesoc(datapath: Datapath) -> Files:
+    return fusesoc_files(datapath) | _verilog(datapath) | _testbench(datapath)
+
+
+_WHOLE: dict[str, Callable[[Datapath], Files]] = {
+    "verilog": _verilog,
+    "testbench": _testbench,
+    "fusesoc": _fusesoc,
+    "vhdl": vhdl_files,
+    "c": c_files,
+    "dpi": dpi_files,
+}
+_TABLES: dict[str, Callable[..., Files]] = {
+    "cmsis-q15": partial(cmsis_files, kind="q15"),
+    "cmsis-q31": partial(cmsis_files, kind="q31"),
+    "cmsis-f32": partial(cmsis_files, kind="f32"),
+    "coe": coe_files,
+    "coe-fir": fir_coe_files,
+    "readmemh": readmemh_files,
+}
+KINDS = (*_WHOLE, *_TABLES)
+
+
+def export(datapath: Datapath, kind: str, *, stages: Sequence[int] = ()) -> Files:
+    """The files of one of `KINDS`. For coefficients, `stages` picks stages by number from 1."""
+    if kind in _TABLES:
+        return _TABLES[kind](datapath, stages=stages)
+    if kind not in _WHOLE:
+        raise InputError(f"there is no export {kind!r}. {suggest(kind, KINDS)}")
+    if stages:
+        raise InputError(f"`{kind}` covers the whole design. Choose stages only for coefficients.")
+    return _WHOLE[kind](datapath)
+
+
+def companions(datapath: Datapath) -> tuple[Files, list[str]]:
+    """What goes beside NAME.v in a build, and a sentence for each part that this design lacks."""
+    files: Files = {}
+    skipped = []
+    parts = {"testbench": _testbench, "VHDL declaration": vhdl_files, "C model": dpi_files}
+    for title, make in parts.items():
+        try:
+            files |= make(datapath)
+        except InputError as error:
+            skipped.append(f"No {title}: {error}")
+    return files | fusesoc_files(datapath, testbench=f"{datapath.name}_tb.v" in files), skipped

@@ -1,0 +1,1 @@
+"""The compiled model: equations to LLVM code to machine code."""

@@ -1,0 +1,106 @@
+"""Rounding and overflow in LLVM code.
+
+Each function takes one sum, which then holds for all lanes, or a sum for each lane. Those agree
+in their modes and in being signed, and all or none of their denominators are powers of two past 1.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+from fixfilt.fixed.equations import Sum
+from fixfilt.fixed.formats import Format, signed_bits
+from fixfilt.fixed.rounding import code_limits, reciprocal, rounding_offsets
+from fixfilt.model.llvm.emitter import I64, Builder, bits_of, lanes_of, like, words
+
+_RARE_TIES = 1 << 10  # From this denominator on, a branch handles ties faster than arithmetic.
+
+
+def sum_bits(total: Sum) -> int:
+    """A width in which the sum, and all that rounding adds to it, cannot wrap."""
+    low, high = total.span
+    if total.denominator.bit_count() != 1:
+        high -= low  # Division first moves the sum to start at zero.
+    margin = 2 * total.denominator
+    needed = max(signed_bits(low - margin, high + margin), 64 * words(total.equation.format))
+    return -(-needed // 64) * 64
+
+
+def rounded(b: Builder, totals: Sequence[Sum], operands: Sequence[Any]) -> Any:
+    """The sum of `operands`, divided by the denominator."""
+    denominators, rounding = [total.denominator for total in totals], totals[0].equation.rounding
+    denominator, value = min(denominators), reduce(b.add, operands)
+    if denominator == 1:
+        return value
+    binary, shifts = denominator.bit_count() == 1, [d.bit_length() - 1 for d in denominators]
+    channels = lanes_of(value) > len(totals)  # Then the count of operations matters, not latency.
+    if rounding == "half_even" and binary and denominator < _RARE_TIES and not channels:
+        odd = b.and_(b.lshr(value, like(value, shifts)), like(value, 1))
+        nearly_half = like(value, [d // 2 - 1 for d in denominators])
+        return b.ashr(b.add(b.add(value, nearly_half), odd), like(value, shifts))
+    offsets, negative_offsets = zip(
+        *(rounding_offsets(d, rounding) for d in denominators), strict=True
+    )
+    offset = like(value, offsets)
+    if negative_offsets != offsets:
+        negative = b.icmp_signed("<", value, like(value, 0))
+        offset = b.select(negative, like(value, negative_offsets), offset)
+    value = b.add(value, offset)
+    if binary:
+        quotient = b.ashr(value, like(value, shifts))
+        remainder = b.and_(value, like(value, [d - 1 for d in denominators]))
+    else:
+        quotient = _floor_divide(b, totals[0], value)
+        remainder = b.sub(value, b.mul(quotient, like(value, denominator)))
+    if rounding != "half_even" or denominator % 2:
+        return quotient
+    tie = b.icmp_unsigned("==", remainder, like(value, 0))
+
+    def even() -> Any:
+        return b.select(tie, b.and_(quotient, like(value, -2)), quotient)
+
+    return even() if channels or denominator < _RARE_TIES else b.rarely(tie, quotient, even)
+
+
+def _floor_divide(b: Builder, total: Sum, value: Any) -> Any:
+    denominator, bits = total.denominator, bits_of(value)
+    low, high = total.span
+    least = low // denominator
+    value = b.sub(value, like(value, least * denominator))
+    if bits == 64:
+        quotient = b.udiv(value, like(value, denominator))
+    else:  # LLVM would call a runtime library that the JIT may not have.
+        largest = high + denominator - least * denominator
+        multiplier, shift = reciprocal(denominator, largest)
+        needed = max(bits, (largest * multiplier).bit_length() + 1, shift + 1)
+        wide = b.resize(value, -(-needed // 64) * 64)
+        product = b.mul(wide, like(wide, multiplier))
+        quotient = b.resize(b.lshr(product, like(wide, shift)), bits)
+    return b.add(quotient, like(quotient, least))
+
+
+def wrapped(b: Builder, value: Any, formats: Sequence[Format]) -> Any:
+    spare = like(value, [bits_of(value) - format.word for format in formats])
+    return (b.ashr if formats[0].signed else b.lshr)(b.shl(value, spare), spare)
+
+
+def confined(b: Builder, totals: Sequence[Sum], value: Any, counters: Sequence[Any]) -> Any:
+    """`value` in its format. `counters` points to the overflow count of each sum."""
+    equation, formats = totals[0].equation, [total.equation.format for total in totals]
+    if equation.modular or all(total.always_fits for total in totals):
+        return value
+    limits = [code_limits(format, equation.overflow) for format in formats]
+    least, greatest = (like(value, ends) for ends in zip(*limits, strict=True))
+    spans = like(value, [high - low for low, high in limits])
+    outside = b.icmp_unsigned(">", b.sub(value, least), spans)
+
+    def mend() -> Any:
+        for lane, counter in enumerate(counters):
+            hits = b.extract_element(outside, I64(lane)) if counters[1:] else b.mask(outside)
+            b.store(b.add(b.load(counter, typ=I64), b.ctpop(b.zext(hits, I64))), counter)
+        if equation.overflow == "wrap":
+            return wrapped(b, value, formats)
+        raised = b.select(b.icmp_signed("<", value, least), least, value)
+        return b.select(b.icmp_signed(">", value, greatest), greatest, raised)
+
+    return b.rarely(outside, value, mend)

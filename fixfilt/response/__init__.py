@@ -1,0 +1,1 @@
+"""Linear filters in floating point: frequency response, step response and their metrics."""

@@ -1,0 +1,162 @@
+"""Coefficients that all have one format: a stated one, or that of a writable stage."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+
+from fixfilt.analysis.coefficients import response_error
+from fixfilt.design.sos import Section, linear
+from fixfilt.errors import InputError
+from fixfilt.fixed.equations import Coefficient
+from fixfilt.fixed.formats import Format, power_of_two
+from fixfilt.fixed.limits import MAX_FRACTION
+from fixfilt.fixed.linear import Scheme
+from fixfilt.fixed.rounding import to_code
+from fixfilt.response.mask import SchemeCheck, check_scheme
+from fixfilt.sizing.coefficients.minimize import Parameters, all_but_each
+from fixfilt.sizing.coefficients.tolerance import Tolerance
+from fixfilt.sizing.forms import Basis, Values
+from fixfilt.structures.direct import Constants
+
+_SPARE_BITS = 4  # of a writable coefficient: room for poles four times nearer to z = ±1
+_LEAST_WRITABLE_RANGE = 8
+_LEAST_WRITABLE_WORD = 18
+
+
+class TooLarge(InputError):
+    """A coefficient lies outside the range of its format."""
+
+
+def _works(section: Section) -> bool:
+    return section.stable and any(section.numerator)
+
+
+@dataclass(frozen=True)
+class Rounder:
+    """Rounds sections to nearest in `format`, or raises an error that names a format that does.
+
+    That is one which keeps the response within `error`, and it fills the gap in `remedy`.
+    """
+
+    bases: Sequence[Basis]
+    format: Format
+    error: float
+    writable: bool
+    remedy: str = "Use {}, or leave `coefficients` out."
+
+    def _exact(self, sections: Sequence[Section]) -> list[Values]:
+        return [*map(Basis.constants, self.bases, sections)]
+
+    def _rounded(self, sections: Sequence[Section], frac: int) -> list[Section]:
+        step = power_of_two(-frac)
+        return [
+            basis.section({name: to_code(value, frac) * step for name, value in exact.items()})
+            for basis, exact in zip(self.bases, self._exact(sections), strict=True)
+        ]
+
+    def _holding(self, sections: Sequence[Section], frac: int) -> Format:
+        codes = [
+            to_code(value, frac) for exact in self._exact(sections) for value in exact.values()
+        ]
+        return Format.holding(min(codes), max(codes), frac)
+
+    def _check_range(self, sections: Sequence[Section]) -> None:
+        format = self.format
+        for number, exact in enumerate(self._exact(sections), 1):
+            for name, value in exact.items():
+                if format.min_code <= to_code(value, format.frac) <= format.max_code:
+                    continue
+                better = self._holding(sections, format.frac)
+                frac = format.frac - max(0, better.word - format.word)
+                if frac > 0 and all(map(_works, self._rounded(sections, frac))):
+                    better = Format(True, format.word, frac)
+                raise TooLarge(
+                    f"{name} = {float(value):.5g}{f' of section {number}' * (len(sections) > 1)} "
+                    f"does not fit {format.describe()}. {self.remedy.format(better)}"
+                )
+
+    def _check_works(self, sections: Sequence[Section]) -> None:
+        rounded = self._rounded(sections, self.format.frac)
+        for number, (ideal, section) in enumerate(zip(sections, rounded, strict=True), 1):
+            if not any(section.numerator):
+                fault = (
+                    f"the numerator of section {number} rounds to zero in {self.format}: its "
+                    f"largest coefficient is {float(max(map(abs, ideal.numerator))):.3g}"
+                )
+            elif not section.stable:
+                fault = (
+                    f"section {number} is unstable in {self.format}: a1 = {float(ideal.a1):.10g} "
+                    f"and a2 = {float(ideal.a2):.10g} round to a pole on or outside the unit circle"
+                )
+            else:
+                continue
+            least, enough = self._bits_needed(sections)
+            raise InputError(
+                f"{fault}. The filter needs {least} fraction bits to work at all, and {enough} "
+                f"for a response within {self.error:.2g}. "
+                + self.remedy.format(self._holding(sections, enough))
+            )
+
+    def _bits_needed(self, sections: Sequence[Section]) -> tuple[int, int]:
+        """The fewest fraction bits that give a working filter, and one that is near enough."""
+        working = []
+        for frac in range(min(self.format.frac + 1, MAX_FRACTION), MAX_FRACTION + 1):
+            rounded = self._rounded(sections, frac)
+            if all(map(_works, rounded)):
+                working.append(frac)
+                if response_error([linear(sections)], [linear(rounded)], 1)[0] <= self.error:
+                    break
+        return (working or [frac])[0], frac
+
+    def _constants(self, sections: Sequence[Section]) -> list[dict[str, Coefficient]]:
+        self._check_range(sections)
+        self._check_works(sections)
+        format = self.format
+        return [
+            {
+                name: Coefficient(
+                    name, to_code(value, format.frac), format, "port" if self.writable else "fixed"
+                )
+                for name, value in exact.items()
+            }
+            for exact in self._exact(sections)
+        ]
+
+    def within(
+        self, sections: Sequence[Section], scheme: Scheme | None, rate: Fraction
+    ) -> list[dict[str, Coefficient]]:
+        """The constants. A gain that rounding took out of the `scheme` is trimmed, if it can be."""
+        constants = self._constants(sections)
+        if scheme is None:
+            return constants
+
+        def check(constants: Sequence[Constants]) -> SchemeCheck:
+            return check_scheme(linear(map(Basis.section_of, self.bases, constants)), scheme, rate)
+
+        first = check(constants)
+        if first.passed or not 0 < first.top.db + first.ripple.db < math.inf:
+            return constants
+        trim = Fraction(10 ** ((first.top.db - first.ripple.db) / 40))
+        for index in range(len(sections)):
+            trial = [s.scaled(trim) if i == index else s for i, s in enumerate(sections)]
+            with suppress(InputError):
+                if check(trimmed := self._constants(trial)).passed:
+                    return trimmed
+        return constants
+
+
+def writable_format(
+    sections: Sequence[Section], bases: Sequence[Basis], tolerance: Tolerance
+) -> Format:
+    """A format for this design however its constants round, with room for others."""
+    before, after = all_but_each(tolerance.circle.responses(sections))
+    rate = largest = 0.0
+    for section, basis, others in zip(sections, bases, before * after, strict=True):
+        rate += float(Parameters(section, basis, tolerance, others).own_rates.sum())
+        largest = max(largest, *(abs(float(v)) for v in basis.constants(section).values()))
+    integer = 1 + math.ceil(math.log2(max(2 * largest, _LEAST_WRITABLE_RANGE)))
+    frac = math.ceil(math.log2(rate / 2)) + _SPARE_BITS
+    word = max(_LEAST_WRITABLE_WORD, integer + frac)
+    return Format(True, word, word - integer)

@@ -1,0 +1,1 @@
+"""Second-order sections: their pairing, order, scaling and form."""

@@ -1,0 +1,161 @@
+"""Which zeros go with which poles, in what order, and with how much of the gain."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import accumulate, combinations
+from operator import mul
+
+import numpy as np
+
+from fixfilt.analysis.norms.gain import upward
+from fixfilt.analysis.norms.l1 import gains
+from fixfilt.design.sos import CascadeSpec, Form, Section
+from fixfilt.fixed.formats import Format, power_of_two
+from fixfilt.response.transfer import Floats
+from fixfilt.sizing.coefficients.grid import Circle
+from fixfilt.sizing.forms import Layout, basis_for
+from fixfilt.structures.direct import Scaled
+from fixfilt.structures.draft import Draft, narrowest
+
+_REACH = 6  # How far apart two sections may be that change places.
+_PASSES = 6
+_NOISE_ROOM = 0.97  # The share of a stated range that the signal may fill.
+
+
+def _lead(section: Section) -> Fraction:
+    return next(b for b in section.numerator if b)
+
+
+def _balanced(sections: Sequence[Section]) -> list[Section]:
+    """With one zero at DC and one at Nyquist in place of two of each in different sections."""
+    shapes = [tuple(round(float(b / _lead(s)), 12) for b in s.numerator) for s in sections]
+    ends = ([i for i, shape in enumerate(shapes) if shape == (1, b1, 1)] for b1 in (2, -2))
+    mixed = {index for pair in zip(*ends, strict=False) for index in pair}
+    return [
+        s._replace(b1=Fraction(0), b2=-s.b0) if i in mixed else s for i, s in enumerate(sections)
+    ]
+
+
+def _word_growth(tops: Floats, bottoms: Floats) -> float:
+    """The sum over the sections of log(gain up to its output × gain from its rounding on)."""
+    reached = np.cumsum(tops - bottoms, axis=0)
+    return float(reached.max(axis=1).sum() + (reached[-1] - reached - bottoms).max(axis=1).sum())
+
+
+def ordered(sections: Sequence[Section], circle: Circle) -> list[Section]:
+    """The same filter, paired and ordered for the shortest words."""
+    sections = _balanced(sections)
+    tops = np.log(np.abs(circle.numerators(sections)) + 1e-300)
+    bottoms = np.log(np.abs(circle.denominators(sections)))
+    whole, reached = (tops - bottoms).sum(axis=0), np.zeros(tops.shape[1])
+    poles: list[int] = []
+    for _ in sections:
+        left = [index for index in range(len(sections)) if index not in poles]
+        trials = reached + tops[left] - bottoms[left]
+        best = int(np.argmin(trials.max(axis=1) + (whole - trials).max(axis=1)))
+        reached = trials[best]
+        poles.append(left[best])
+
+    def swapped(order: list[int], i: int, j: int) -> list[int]:
+        return [order[{i: j, j: i}.get(k, k)] for k in range(len(order))]
+
+    zeros, growth = poles, _word_growth(tops[poles], bottoms[poles])
+    for _ in range(_PASSES):
+        before = growth
+        for i, j in combinations(range(len(sections)), 2):
+            if j - i > _REACH:
+                continue
+            moves = [(swapped(zeros, i, j), swapped(poles, i, j))]
+            if sections[poles[i]].order == sections[poles[j]].order:
+                moves += [(swapped(zeros, i, j), poles), (zeros, swapped(poles, i, j))]
+            scores = [_word_growth(tops[z], bottoms[p]) for z, p in moves]
+            if min(scores) < growth - 0.05:
+                growth, (zeros, poles) = min(scores), moves[int(np.argmin(scores))]
+        if growth == before:
+            break
+    return [
+        Section(*sections[z].numerator, *sections[p][3:]) for z, p in zip(zeros, poles, strict=True)
+    ]
+
+
+def _peaks(sections: Sequence[Section], circle: Circle) -> list[float]:
+    """The largest gain for a sine wave, up to each section's output."""
+    return np.abs(np.cumprod(circle.responses(sections), axis=0)).max(axis=1).tolist()
+
+
+def _at_levels(sections: Sequence[Section], levels: Sequence[Fraction]) -> list[Section]:
+    """With the output of each section but the last multiplied by its level."""
+    edges = [Fraction(1), *levels[: len(sections) - 1], Fraction(1)]
+    return [s.scaled(edges[i + 1] / edges[i]) for i, s in enumerate(sections)]
+
+
+def monic(sections: Sequence[Section], circle: Circle) -> list[Section]:
+    """With each numerator but the first led by a power of two, which needs no multiplier."""
+    leads = [_lead(section) for section in sections]
+    plain = [s.scaled(1 / lead) for s, lead in zip(sections, leads, strict=True)]
+    shifts = [power_of_two(math.frexp(lead)[1]) for lead in leads]
+    rest = Fraction(math.prod(leads)) / Fraction(math.prod(shifts[1:]))
+    plain = [s.scaled(gain) for s, gain in zip(plain, [rest, *shifts[1:]], strict=True)]
+    return _at_levels(plain, [power_of_two(-round(math.log2(p))) for p in _peaks(plain, circle)])
+
+
+def unity_at_dc(sections: Sequence[Section]) -> list[Section] | None:
+    """With a gain of one at DC in every section, if the filter has that gain."""
+    steady = [(s.b0 + s.b1 + s.b2) / (1 + s.a1 + s.a2) for s in sections]
+    reached = [*accumulate(steady, mul)]
+    if abs(reached[-1] - 1) > 1e-6:
+        return None
+    return _at_levels(sections, [1 / gain for gain in reached])
+
+
+def _worst_gains(sections: Sequence[Section], form: Form, state: Format) -> list[float]:
+    """For any input, the largest gain to a signal that grows with each section's numerator."""
+    drafts = []
+    for index, section in enumerate(sections):
+        basis = basis_for(form, section)
+        values = {name: Fraction(float(v)) for name, v in basis.constants(section).items()}
+        constants = {k: narrowest(k, v) if v else Scaled(v) for k, v in values.items()}
+        drafts.append(Draft(f"s{index}", Layout(form, basis).nodes(constants, state)))
+    chain, worst = gains(drafts), [0.0] * len(sections)
+    for index, draft in enumerate(drafts):
+        for node in draft.nodes:
+            if (owner := index - (node.name == "w")) >= 0:  # DF2's w comes before its numerator.
+                worst[owner] = max(worst[owner], chain.peak("input", f"{draft.name}.{node.name}"))
+    return worst
+
+
+def largest(format: Format) -> float:
+    """The largest magnitude in a format."""
+    return upward(max(-format.min_code, format.max_code) * format.lsb)
+
+
+def fitted(
+    sections: Sequence[Section],
+    circle: Circle,
+    keys: CascadeSpec,
+    coefficients: Format | None,
+    input: Format,
+) -> list[Section]:
+    """With gains that suit one format of `coefficients`, and the state that `keys` may state.
+
+    Between sections the peak gain is one, or what fills the state if the coefficients are open.
+    It is less where some input could overflow the state, or a coefficient would not fit.
+    """
+    levels = [1 / peak for peak in _peaks(sections, circle)]
+    if keys.state:
+        room = _NOISE_ROOM * largest(keys.state) / largest(input)
+        safe = [room / gain for gain in _worst_gains(sections, keys.form or "df1", keys.state)]
+        levels = [*map(min, levels, safe)] if coefficients else safe
+    if coefficients is None:
+        return _at_levels(sections, [*map(Fraction, levels)])
+    top = float(coefficients.max_code * coefficients.lsb) or 1.0
+    most = [0.999 * top / float(max(map(abs, section.numerator))) for section in sections]
+    least = [math.prod(1 / gain for gain in most[i + 1 :]) for i in range(len(sections))]
+    exact = [Fraction(1)]
+    for section, wanted, highest, lowest in zip(sections, levels, most, least, strict=True):
+        level = Fraction(min(max(wanted, lowest), float(exact[-1]) * highest))
+        # A leading coefficient that is on the grid loses no gain, and keeps zeros at z = ±1.
+        step = abs(coefficients.lsb * exact[-1] / _lead(section))
+        exact.append(level // step * step or level)
+    return _at_levels(sections, exact[1:])

@@ -1,0 +1,96 @@
+"""The integer forms of LPF1 to LPF7 and the DC blocker.
+
+Each keeps s = n·y, where n is the constants' common denominator, and divides once. The remainder
+stays in s, so the gain at DC is exactly one and there is no dead band.
+"""
+
+import math
+from fractions import Fraction
+
+from fixfilt.design.filters.lpf_constants import Constants, Loop
+from fixfilt.design.sos import linear
+from fixfilt.fixed.equations import INPUT, Term
+from fixfilt.structures.constants import multiple
+from fixfilt.structures.draft import EXACT, Draft, Node, Open, Realization, Site, realize
+
+_HALF, _MINUS = Fraction(1, 2), Fraction(-1)
+_GUARD_BITS = 4  # past the output's, for a value that later stages still filter
+
+
+def _first_order(c: Constants, name: str, format: Open) -> tuple[Node, ...]:
+    """s += p(w - y1);  y = Q(s/q), for α = p/q
+
+    Below α = 1, s/q moves toward a constant input and never past it, so under every rounding
+    mode y arrives there and stays.
+    """
+    p, q = c.alpha.as_integer_ratio()
+    w = [Term(INPUT, delay, _HALF) for delay in (0, 1)] if c.kind == "bilinear" else [Term(INPUT)]
+    before, step = multiple("alpha", p, "d", (*w, Term(name, 1, _MINUS)))
+    total = Node("s", (Term("s", 1), *step), EXACT)
+    return (*before, total, Node(name, (Term("s"),), format, divisor=q))
+
+
+def _second_order(c: Constants, name: str, format: Open) -> tuple[Node, ...]:
+    """i += x1 - y1;  s += n(αi + k(x - x1) - βy1);  y = Q(s/n)
+
+    This is v += α(w - y) - βv; y += v, with v summed out: the sum of v is y. LPF3 has x for x1
+    and no k; the bilinear forms have k = α/4.
+    """
+    assert c.beta is not None
+    n = c.denominator
+    error = (Term(INPUT, int(c.kind == "bilinear")), Term(name, 1, _MINUS))
+    terms = multiple("alpha", n * c.alpha, "", (Term("i"),))[1]
+    terms += multiple("beta", n * c.beta, "", (Term(name, 1, _MINUS),))[1]
+    before: tuple[Node, ...] = ()
+    if c.kind == "bilinear":
+        before, slope = multiple("k", n * c.section.b0, "d", (Term(INPUT), Term(INPUT, 1, _MINUS)))
+        terms += slope
+    return (
+        *before,
+        Node("i", (Term("i", 1), *error), EXACT),
+        Node("s", (Term("s", 1), *terms), EXACT),
+        Node(name, (Term("s"),), format, divisor=n),
+    )
+
+
+def _error_gain(c: Constants) -> float:
+    """A bound on the sum of |impulse response| from the rounding error to y.
+
+    That path is (1 - 1/z)^order over the denominator. Its factors give one bound, and its partial
+    fractions another.
+    """
+    offsets = c.offsets
+    gaps = [(2 * d.real - abs(d) ** 2) / (1 + abs(1 - d)) for d in offsets]  # 1 - |pole|
+    bound = math.prod(1 + abs(d) / gap for d, gap in zip(offsets, gaps, strict=True))
+    if len(offsets) == 2 and (apart := abs(offsets[0] - offsets[1])):
+        tails = (abs(d) ** 2 / apart / gap for d, gap in zip(offsets, gaps, strict=True))
+        bound = min(bound, 1 + sum(tails))
+    return bound * 1.001
+
+
+def nodes(c: Constants, site: Site, rounds_output: bool) -> tuple[Node, ...]:
+    """The equations of a loop. Its value is never coarser than its input."""
+    frac = max(site.input.frac, site.output.frac + (0 if rounds_output else _GUARD_BITS))
+    if c.kind == "blocker":
+        rest = Node("y", (Term(INPUT), Term("m", 1, _MINUS)), EXACT)
+        return (*_first_order(c, "m", Open(frac=frac)), rest)
+    if c.beta is None and (c.alpha < 1 or c.kind == "backward"):
+        return _first_order(c, "y", Open(frac=frac))
+    # These loops can circle round a constant for ever. Guard bits keep the circle within half an
+    # LSB, and rounding to nearest then gives the constant itself. The error path has no gain at
+    # DC, so only the error's spread counts: one LSB, or two toward zero.
+    guard = math.frexp(_error_gain(c) * (2 if site.rounding == "trunc" else 1))[1]
+    loop = (_first_order if c.beta is None else _second_order)(c, "f", Open(frac=frac + guard))
+    nearest = site.rounding if site.rounding.startswith("half") else "half_up"
+    return (*loop, Node("y", (Term("f"),), Open(frac=frac), nearest))
+
+
+@realize.register
+def loop(prototype: Loop, site: Site) -> Realization:
+    constants = prototype.rounded(site.tolerance)
+    chosen = ", ".join(f"{name} = {constants.named[name]}" for name in prototype.free)
+    return Realization(
+        (Draft("loop", nodes(constants, site, prototype.rounds_output)),),
+        linear([constants.section]),
+        choices=(f"integer form with {chosen}",) if chosen else (),
+    )

@@ -1,0 +1,1 @@
+"""Design tools on top of sizing: sweeps, retuning, and searches for small filters."""

@@ -1,0 +1,226 @@
+"""From a new design to the writes that give it to a core that is already built."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from fixfilt.analysis.coefficients import chain_error, response_error
+from fixfilt.design.catalogue import parse_stage
+from fixfilt.design.sos import Cascade, CascadeSpec, Form, Section, linear
+from fixfilt.design.spec import Spec
+from fixfilt.design.stage import Context, StageSpec
+from fixfilt.errors import InputError, located
+from fixfilt.fixed.datapath import Datapath, Stage
+from fixfilt.fixed.equations import Block
+from fixfilt.response.mask import SchemeCheck, check_scheme
+from fixfilt.sizing.coefficients.uniform import Rounder
+from fixfilt.sizing.forms import Basis
+from fixfilt.sizing.sections.cascade import fitted
+from fixfilt.text import aligned
+from fixfilt.tools.guarantees import Guarantees, check_codes
+
+_WIRE = Section(*map(Fraction, (1, 0, 0, 0, 0)))
+_SAME_RESPONSE = 1e-9
+_REBUILD = 'Build the core with coefficients = "{}", or from this design.'
+
+
+@dataclass(frozen=True)
+class Retuning:
+    """New codes for every writable coefficient, and what can be promised of them."""
+
+    design: Datapath
+    """What the core computes after the swap."""
+    guarantees: Guarantees
+    response_error: float
+    """The largest |H_quantized - H_ideal| of the writable stages."""
+    allowed_response_error: float | None
+    """The target; None if the core's stated coefficients did not meet it when it was built."""
+    schemes: Mapping[int, SchemeCheck]
+    """For each writable stage with a tolerance scheme, by its number."""
+
+    @property
+    def codes(self) -> dict[str, int]:
+        """By path."""
+        return {path: coefficient.code for path, coefficient in self.design.writable.items()}
+
+    @property
+    def writes(self) -> dict[int, int]:
+        """By address, for `Model.write` and the core's coefficient port."""
+        return dict(enumerate(self.codes.values()))
+
+    @property
+    def response_holds(self) -> bool:
+        allowed = self.allowed_response_error
+        near = allowed is None or self.response_error <= allowed
+        return near and all(check.passed for check in self.schemes.values())
+
+    @property
+    def holds(self) -> bool:
+        return self.guarantees.holds and self.response_holds
+
+    def lines(self) -> list[str]:
+        rows = [["address", "coefficient", "format", "code", "hex", "value"]]
+        for address, (path, c) in enumerate(self.design.writable.items()):
+            bits = f"{c.code % (1 << c.format.word):0{-(-c.format.word // 4)}x}"
+            cells = address, path, c.format, c.code, bits, f"{float(c.value):.10g}"
+            rows.append([*map(str, cells)])
+        response = f"The response is within {self.response_error:.2g} of the ideal one"
+        if self.response_error > (self.allowed_response_error or self.response_error):
+            response += f", past the allowed {self.allowed_response_error:g}"
+        schemes = [f"Stage {number} {check}." for number, check in self.schemes.items()]
+        remedy = ["Build the core from this design, which sizes it with room to spare."]
+        table = aligned(rows).splitlines()
+        verdict = [*self.guarantees.lines(), f"{response}.", *schemes]
+        return table + verdict + remedy * (not self.holds)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "holds": self.holds,
+            "writes": [
+                {"address": address, "coefficient": path, "format": str(c.format), "code": c.code}
+                for address, (path, c) in enumerate(self.design.writable.items())
+            ],
+            "guarantees": self.guarantees.as_dict(),
+            "response_error": self.response_error,
+            "response_holds": self.response_holds,
+            "schemes": {str(number): check.as_dict() for number, check in self.schemes.items()},
+        }
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())
+
+
+def _sections_of(stage: Stage) -> list[Block]:
+    """The stage's blocks that have writable coefficients."""
+    return [b for b in stage.blocks if any(c.source == "port" for c in b.coefficients.values())]
+
+
+def _form_of(block: Block) -> Form:
+    marks: dict[str, Form] = {"s": "delta", "w": "df2", "s1": "df2t"}
+    return next((form for signal, form in marks.items() if signal in block.formats), "df1")
+
+
+def _basis_of(block: Block) -> Basis:
+    if _form_of(block) != "delta":
+        return Basis()
+    past = next(term for term in block.equations[0].terms if term.delay)
+    return Basis("mirror" if past.scale < 0 else "delta")
+
+
+def _retuned(stage: Stage, keys: StageSpec, context: Context, error: float) -> Stage:
+    blocks = _sections_of(stage)
+    format = next(iter(blocks[0].coefficients.values())).format
+    if isinstance(keys, CascadeSpec):
+        built = {
+            "form": _form_of(blocks[0]),
+            "coefficients": format,
+            "state": blocks[0].formats["y"],
+        }
+        for key, value in built.items():
+            if (stated := getattr(keys, key)) not in (None, value):
+                raise InputError(f'{key} = "{stated}", but the core has {value}. Remove the key.')
+        keys = keys.model_copy(update={"writable": True, "form": built["form"]})
+    prototype = keys.prototype(context)
+    if not isinstance(prototype, Cascade):
+        raise InputError(
+            f"a {keys.type} stage is not made of second-order sections, as this stage of the core "
+            "is. Give a type that takes `writable`."
+        )
+    if len(prototype.sections) > len(blocks):
+        raise InputError(
+            f"the new design has {len(prototype.sections)} sections, and the core {len(blocks)}. "
+            "Lower the order, or build the core from this design."
+        )
+    sections = [*fitted(prototype, format, blocks[0].input)]
+    sections += [_WIRE] * (len(blocks) - len(sections))
+    bases = [*map(_basis_of, blocks)]
+    rounder = Rounder(bases, format, error, writable=True, remedy=_REBUILD)
+    constants = rounder.within(sections, prototype.scheme, context.sample_rate)
+    codes = {
+        block.path(name): coefficient.code
+        for block, named in zip(blocks, constants, strict=True)
+        for name, coefficient in named.items()
+    }
+    return replace(
+        stage.with_codes(codes),
+        type=keys.type,
+        ideal=prototype.ideal,
+        quantized=linear(map(Basis.section_of, bases, constants)),
+        analog=prototype.analog,
+        scheme=prototype.scheme,
+        choices=prototype.choices,
+    )
+
+
+def _check_unchanged(stage: Stage, keys: StageSpec, context: Context) -> None:
+    new = keys.prototype(context)
+    same = (new.ideal.up, new.ideal.down) == (stage.ideal.up, stage.ideal.down) and (
+        (new.scheme and new.scheme == stage.scheme and keys.type == stage.type)
+        or response_error([stage.ideal], [new.ideal], 1)[0] <= _SAME_RESPONSE
+    )
+    if not same:
+        raise InputError(
+            "it differs from the core's, which is not writable. "
+            "Put it back as it was, or build the core with `writable = true` there."
+        )
+
+
+def _new_stages(datapath: Datapath, new: Sequence[Any]) -> list[StageSpec | None]:
+    """One for each of the core's stages; None where none was given."""
+    writable = [bool(_sections_of(stage)) for stage in datapath.stages]
+    if not any(writable):
+        raise InputError("no coefficient is writable. Build a stage with `writable = true`.")
+    if len(new) == 1 and isinstance(spec := new[0], Spec):
+        formats = (
+            ("input", spec.input_format, datapath.input),
+            ("output", spec.output_format, datapath.output),
+        )
+        for key, stated, built in formats:
+            if stated != built:
+                raise InputError(f"the {key} is {stated}, but the core's is {built}. Use that.")
+        new = spec.stage
+    stages = iter(map(parse_stage, new))
+    if len(new) == len(writable):
+        return [*stages]
+    if len(new) != sum(writable):
+        raise InputError(
+            f"{len(new)} stages were given. Give one for each of the core's {len(writable)}, "
+            f"or one for each of the {sum(writable)} that can be written."
+        )
+    return [next(stages) if each else None for each in writable]
+
+
+def _response_error(datapath: Datapath) -> float:
+    stages = [s if _sections_of(s) else replace(s, quantized=s.ideal) for s in datapath.stages]
+    return chain_error(stages, datapath.sample_rate)[0]
+
+
+def retune(datapath: Datapath, *new: Spec | StageSpec | Mapping[str, Any]) -> Retuning:
+    """The writes for a new design: a whole spec, all the stages, or just the writable ones.
+
+    A stage may change its type, and may have fewer sections. A spec may change the sample rate.
+    """
+    keys = _new_stages(datapath, new)
+    design = replace(datapath, sample_rate=getattr(new[0], "sample_rate", datapath.sample_rate))
+    stages, schemes, allowed = list(design.stages), {}, datapath.target.max_response_error
+    for index, (stage, rate) in enumerate(zip(design.stages, design.stage_rates, strict=False)):
+        if (given := keys[index]) is None:
+            continue
+        around = (tuple(filter(None, some)) for some in (keys[:index], keys[index + 1 :]))
+        with located(f"stage {index + 1}"):
+            if not _sections_of(stage):
+                _check_unchanged(stage, given, Context(rate, *around))
+                continue
+            stages[index] = stage = _retuned(stage, given, Context(rate, *around), allowed)
+        if stage.scheme:
+            schemes[index + 1] = check_scheme(stage.quantized, stage.scheme, rate)
+    design = replace(design, stages=tuple(stages))
+    codes = {path: coefficient.code for path, coefficient in design.writable.items()}
+    return Retuning(
+        design,
+        check_codes(datapath, codes, [stage.ideal for stage in stages]),
+        _response_error(design),
+        allowed if _response_error(datapath) <= allowed else None,
+        schemes,
+    )

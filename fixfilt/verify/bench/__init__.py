@@ -1,0 +1,1 @@
+"""The testbench: a sequencer plays stimuli through a driver to a scoreboard."""

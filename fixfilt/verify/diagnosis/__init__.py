@@ -1,0 +1,1 @@
+"""Recorded output against the model, and the fault that explains a difference."""

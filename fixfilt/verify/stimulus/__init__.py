@@ -1,0 +1,1 @@
+"""The stimuli that a core is verified with."""
