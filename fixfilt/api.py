@@ -56,9 +56,9 @@ class Design(Datapath):
         With `raw`, `x` holds codes and the result is in units of the output's LSB.
         """
         from fixfilt.fixed.arrays import to_floats
-        from fixfilt.response.reference import Reference
+        from fixfilt.response.reference import ScipyFilter
 
-        y = Reference(self, coefficients).run(to_floats(self._input_codes(x, raw), self.input))
+        y = ScipyFilter(self, coefficients).run(to_floats(self._input_codes(x, raw), self.input))
         return y / float(self.output.lsb) if raw else y
 
     def save(self, path: PathLike) -> None:

@@ -13,7 +13,7 @@ from fixfilt.errors import InputError, suggest
 from fixfilt.fixed.arrays import code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
-from fixfilt.fixed.rounding import confine
+from fixfilt.fixed.rounding import handle_overflow
 from fixfilt.hdl.ports import ports as core_ports
 from fixfilt.model.stream import Model
 from fixfilt.verify.diagnosis.diagnose import diagnose
@@ -47,7 +47,7 @@ class _Run:
     def write(self, address: int, bits: int) -> None:
         writable = list(self._datapath.writable.values())
         if address < len(writable):
-            self._shadow[address] = confine(bits, writable[address].format, "wrap")
+            self._shadow[address] = handle_overflow(bits, writable[address].format, "wrap")
 
     def swap(self) -> None:
         self._swapped = dict(self._shadow)
@@ -200,7 +200,7 @@ class Scoreboard:
         run = self._run
         if self._read("s_axis_tvalid") and self._read("s_axis_tready"):
             bits = self._read("s_axis_tdata")
-            run.take_input(bits & 1 if design.pdm else confine(bits, design.input, "wrap"))
+            run.take_input(bits & 1 if design.pdm else handle_overflow(bits, design.input, "wrap"))
         if design.writable and not self._read("coef_busy"):
             if self._read("coef_we"):
                 run.write(self._read("coef_addr"), self._read("coef_data"))
@@ -223,4 +223,4 @@ class Scoreboard:
         port = Format(self._design.output.signed, len(self._handles["m_axis_tdata"]), 0)
         self._offered = None
         self.checked += 1
-        run.take_output(confine(bits, port, "wrap"))
+        run.take_output(handle_overflow(bits, port, "wrap"))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fixfilt.analysis.norms.signal_flow import Wiring
+from fixfilt.analysis.norms.signal_flow import BlockWeights
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import INPUT, Block
 from fixfilt.fixed.linear import Linear
@@ -43,7 +43,7 @@ def response_error(
     if tuple(ideal) == tuple(quantized):
         return 0.0, 0.0
     wanted, built = Response(ideal, sample_rate), Response(quantized, sample_rate)
-    f = np.union1d(wanted.landmarks(), built.landmarks())
+    f = np.union1d(wanted.adaptive_grid(), built.adaptive_grid())
     with np.errstate(all="ignore"):
         where, errors = peaks(lambda f: np.abs(built.at(f) - wanted.at(f)), f)
     worst = float(errors.max())
@@ -92,7 +92,7 @@ def pole_moves(ideal: Linear, quantized: Linear) -> tuple[PoleMove, ...]:
 
 def _stable(block: Block) -> bool:
     """Whether neither the input nor a rounding error can grow without bound at the output."""
-    wiring = Wiring.of(block)
+    wiring = BlockWeights.of(block)
     rounding = (total.equation.name for total in block.sums if total.denominator > 1)
     return all(wiring.transfer(source, wiring.output).stable for source in (INPUT, *rounding))
 

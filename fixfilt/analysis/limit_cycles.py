@@ -17,7 +17,7 @@ from fixfilt.analysis.noise.spectrum import keeps_constants, steady_gain
 from fixfilt.analysis.norms.gain import upper_text, upward
 from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY
-from fixfilt.analysis.norms.transfer_function import Ratio
+from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.analysis.stimulus.excitation import affordable, memory, speedup, stretches, to_input
 from fixfilt.fixed.arrays import Codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
@@ -144,7 +144,9 @@ def _zero_input_bound(datapath: Datapath, chain: Gains) -> float:
 
     def lingers(source: str, path: str) -> bool:
         route = chain.route(source, path)
-        return route is None or any(isinstance(part, Ratio) and part.poles for part in route)
+        return route is None or any(
+            isinstance(part, TransferFunction) and part.poles for part in route
+        )
 
     def stays_busy(path: str) -> bool:
         sources = upstream(nodes, path) & errors.keys()

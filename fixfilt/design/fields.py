@@ -18,7 +18,7 @@ LOWEST_FREQUENCY = 1e-7
 
 
 @dataclass(frozen=True)
-class Span:
+class KeyRange:
     """The range and unit of a key, for those who build a control for it.
 
     A key in hertz also stays below the Nyquist frequency.
@@ -29,11 +29,11 @@ class Span:
     unit: str = ""
 
 
-def span_of(field: FieldInfo) -> Span | None:
+def span_of(field: FieldInfo) -> KeyRange | None:
     """The range of a key, if it has one."""
 
-    def search(parts: Iterable[Any]) -> Span | None:
-        found = (part if isinstance(part, Span) else search(get_args(part)) for part in parts)
+    def search(parts: Iterable[Any]) -> KeyRange | None:
+        found = (part if isinstance(part, KeyRange) else search(get_args(part)) for part in parts)
         return next(filter(None, found), None)
 
     return search([*field.metadata, field.annotation])
@@ -45,17 +45,17 @@ def _pair(value: Any) -> Any:
     return value
 
 
-Hertz = Annotated[Real, between(0, open=True), Span(0, math.inf, "Hz")]
+Hertz = Annotated[Real, between(0, open=True), KeyRange(0, math.inf, "Hz")]
 Edges = Annotated[tuple[Hertz, Hertz], BeforeValidator(_pair)]
-Seconds = Annotated[Real, between(0, open=True), Span(0, math.inf, "s")]
-Quality = Annotated[Real, between(0.001, 100_000), Span(0.001, 100_000)]
-Octaves = Annotated[Real, between(0.0001, 12), Span(0.0001, 12)]
-GainDb = Annotated[Real, between(-120, 120), Span(-120, 120, "dB")]
-RippleDb = Annotated[Real, between(0.0001, 20), Span(0.0001, 20, "dB")]
-AttenuationDb = Annotated[Real, between(1, 240), Span(1, 240, "dB")]
-Rate = Annotated[Whole, between(1, MAX_RATE), Span(1, MAX_RATE)]
-CicOrder = Annotated[Whole, between(1, MAX_CIC_ORDER), Span(1, MAX_CIC_ORDER)]
-CicDelay = Annotated[Whole, between(1, 1024), Span(1, 1024)]
+Seconds = Annotated[Real, between(0, open=True), KeyRange(0, math.inf, "s")]
+Quality = Annotated[Real, between(0.001, 100_000), KeyRange(0.001, 100_000)]
+Octaves = Annotated[Real, between(0.0001, 12), KeyRange(0.0001, 12)]
+GainDb = Annotated[Real, between(-120, 120), KeyRange(-120, 120, "dB")]
+RippleDb = Annotated[Real, between(0.0001, 20), KeyRange(0.0001, 20, "dB")]
+AttenuationDb = Annotated[Real, between(1, 240), KeyRange(1, 240, "dB")]
+Rate = Annotated[Whole, between(1, MAX_RATE), KeyRange(1, MAX_RATE)]
+CicOrder = Annotated[Whole, between(1, MAX_CIC_ORDER), KeyRange(1, MAX_CIC_ORDER)]
+CicDelay = Annotated[Whole, between(1, 1024), KeyRange(1, 1024)]
 
 
 def stated(table: Table, *keys: str) -> list[str]:

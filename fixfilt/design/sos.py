@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from fixfilt.design.stage import Prototype, StageSpec
 from fixfilt.errors import InputError
 from fixfilt.fixed.formats import Format
-from fixfilt.fixed.linear import Analog, Linear, Row, Scheme
+from fixfilt.fixed.linear import AnalogFilter, Linear, Row, Scheme
 
 Form = Literal["df1", "df2", "df2t", "delta"]
 
@@ -99,7 +99,7 @@ class CascadeSpec(StageSpec):
         rows: Iterable[Sequence[float | Fraction]],
         *,
         given: bool = False,
-        analog: Analog | None = None,
+        analog: AnalogFilter | None = None,
         scheme: Scheme | None = None,
         choices: tuple[str, ...] = (),
         response_error: float = math.inf,

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from fixfilt.design.schema import Table
 from fixfilt.fixed.formats import Format
-from fixfilt.fixed.linear import Analog, Linear, Scheme
+from fixfilt.fixed.linear import AnalogFilter, Linear, Scheme
 from fixfilt.fixed.rounding import Overflow, Rounding
 
 
@@ -18,7 +18,7 @@ class Prototype:
     """A stage after floating-point design. Its subclass decides which structure builds it."""
 
     ideal: Linear
-    analog: Analog | None = None
+    analog: AnalogFilter | None = None
     scheme: Scheme | None = None
     choices: tuple[str, ...] = ()
     response_error: float = math.inf
@@ -26,7 +26,7 @@ class Prototype:
 
 
 @dataclass(frozen=True)
-class Context:
+class DesignContext:
     """Where a stage sits: the rate at its input, and the stages around it."""
 
     sample_rate: Fraction
@@ -47,10 +47,14 @@ class StageSpec(Table):
     )
     output: Format | None = Field(default=None, description="of this stage; default: chosen")
 
-    def prototype(self, context: Context) -> Prototype:
+    def prototype(self, context: DesignContext) -> Prototype:
         """Design the stage in floating point."""
         raise NotImplementedError
 
-    def roomier(self, sample_rate: float | Fraction) -> Self | None:
+    def with_higher_order(self, sample_rate: float | Fraction) -> Self | None:
         """A costlier stage with more margin to its tolerance scheme, if there is one."""
         return None
+
+
+# The name that the first release gave it. Users' stage types may import it.
+Context = DesignContext

@@ -9,7 +9,7 @@ from typing import Any
 from fixfilt.design.catalogue import EXAMPLES, STAGE_TYPES
 from fixfilt.design.schema import choices_of
 from fixfilt.design.sos import CascadeSpec
-from fixfilt.design.stage import Context, StageSpec
+from fixfilt.design.stage import DesignContext, StageSpec
 from fixfilt.errors import InputError, suggest
 from fixfilt.files.spec import default_name
 
@@ -54,7 +54,7 @@ def starter(stem: str, types: Sequence[str]) -> str:
         if kind is None:
             raise InputError(f"{name!r} is no stage type. {suggest(name, STAGE_TYPES)}")
         stages.append(_stage(kind, dict(EXAMPLES[kind])))
-        ideal = kind(**EXAMPLES[kind]).prototype(Context(Fraction(48000))).ideal
+        ideal = kind(**EXAMPLES[kind]).prototype(DesignContext(Fraction(48000))).ideal
         ratios.append(ratios[-1] * ideal.up / ideal.down)
     rate = math.ceil(48000 / min(ratios))  # The examples are made for 48 kHz.
     top = _TOP.format(name=f'name = "{default_name(stem)}"', rate=f"sample_rate = {rate:_}")

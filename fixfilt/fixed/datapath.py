@@ -10,7 +10,7 @@ from fixfilt.errors import InputError
 from fixfilt.fixed.equations import Block, Coefficient, Downsample, Step, Upsample
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_CHANNELS, MAX_INTERPOLATION
-from fixfilt.fixed.linear import Analog, Linear, Scheme
+from fixfilt.fixed.linear import AnalogFilter, Linear, Scheme
 from fixfilt.fixed.names import check_inner_name, check_module_name
 from fixfilt.fixed.target import Target
 
@@ -36,7 +36,7 @@ class Stage:
     ideal: Linear
     quantized: Linear
     """The filter with quantized coefficients and exact arithmetic."""
-    analog: Analog | None = None
+    analog: AnalogFilter | None = None
     scheme: Scheme | None = None
     rates: tuple[RateSetting, ...] = ()
     """Every setting, if the stage's rate is set at run time."""

@@ -75,7 +75,7 @@ class Term:
         return self.scale * (self.coefficient.value if self.coefficient else 1)
 
     @property
-    def grain(self) -> Fraction:
+    def constant_factor(self) -> Fraction:
         """What multiplies the signal besides the code of a coefficient that varies."""
         if self.coefficient and self.coefficient.varies:
             return self.scale * self.coefficient.format.lsb
@@ -134,7 +134,7 @@ class Product:
 
 @dataclass(frozen=True)
 class Sum:
-    """An equation in integers: code = confine(round(sum of products / denominator)).
+    """An equation in integers: code = handle_overflow(round(sum of products / denominator)).
 
     Fixed terms of weight zero are left out. A denominator of 1 means that nothing is rounded.
     """
@@ -164,9 +164,9 @@ class Sum:
 
 
 def _lower(equation: Equation, formats: Mapping[str, Format]) -> Sum:
-    terms = [term for term in equation.terms if term.grain]
+    terms = [term for term in equation.terms if term.constant_factor]
     factors = [
-        term.grain * power_of_two(equation.format.frac - formats[term.signal].frac)
+        term.constant_factor * power_of_two(equation.format.frac - formats[term.signal].frac)
         for term in terms
     ]
     twos = equation.divisor & -equation.divisor

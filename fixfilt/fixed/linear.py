@@ -32,7 +32,7 @@ class Linear:
 
 
 @dataclass(frozen=True)
-class Analog:
+class AnalogFilter:
     """The analog filter that a stage imitates: zeros, poles (rad/s) and gain, as scipy's zpk."""
 
     zeros: tuple[complex, ...]
@@ -52,3 +52,7 @@ class Scheme:
     stopbands: tuple[Band, ...]
     ripple_db: float
     attenuation_db: float
+
+
+# The name that the first release gave it. Users' stage types may import it.
+Analog = AnalogFilter

@@ -76,7 +76,7 @@ def code_limits(format: Format, overflow: Overflow) -> tuple[int, int]:
     return format.min_code, format.max_code
 
 
-def confine(code: int, format: Format, overflow: Overflow) -> int:
+def handle_overflow(code: int, format: Format, overflow: Overflow) -> int:
     """Bring an already rounded code into the format."""
     low, high = code_limits(format, overflow)
     if overflow == "wrap":

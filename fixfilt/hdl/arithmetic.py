@@ -61,8 +61,10 @@ def round_quotient(
     return wire(m, quotient, span_shape((least, greatest)), "rounded")
 
 
-def confine(m: Module, value: Value, span: Span, format: Format, overflow: Overflow) -> Value:
-    """`value` brought into `format`, as `fixed.rounding.confine` does."""
+def handle_overflow(
+    m: Module, value: Value, span: Span, format: Format, overflow: Overflow
+) -> Value:
+    """`value` brought into `format`, as `fixed.rounding.handle_overflow` does."""
     shape, (least, greatest) = shape_of(format), code_limits(format, overflow)
     if overflow == "wrap" or (least <= span[0] and span[1] <= greatest):
         return wire(m, value, shape, "kept")

@@ -13,7 +13,7 @@ from fixfilt.hdl.parallel.lowering import clock_budget, lower
 from fixfilt.hdl.ports import control_ports
 from fixfilt.hdl.ranges import proved_ranges
 from fixfilt.hdl.serial import SerialPlan, plan_serial
-from fixfilt.hdl.unit import Context
+from fixfilt.hdl.unit import UnitContext
 
 Architecture = Literal["parallel", "serial", "cic", "none"]
 
@@ -28,7 +28,7 @@ class Run:
 
     steps: tuple[Step, ...]
     stages: tuple[int, ...]
-    context: Context
+    context: UnitContext
     serial: SerialPlan | None = None
 
     @property
@@ -51,13 +51,13 @@ def only_requantizes(blocks: Iterable[Block]) -> bool:
     )
 
 
-def clocks_before(change: Downsample | Upsample, context: Context, after: int) -> int:
+def clocks_before(change: Downsample | Upsample, context: UnitContext, after: int) -> int:
     """The clocks per sample into a rate change that leave `after` out of it, at every rate."""
     factors = context.rates or [change.factor]
     return after * max(factors) if isinstance(change, Upsample) else -(-after // min(factors))
 
 
-def _clocks_after(change: Downsample | Upsample, context: Context, before: int) -> int:
+def _clocks_after(change: Downsample | Upsample, context: UnitContext, before: int) -> int:
     factors = context.rates or [change.factor]
     return before // max(factors) if isinstance(change, Upsample) else before * min(factors)
 
@@ -74,7 +74,7 @@ def _pieces(datapath: Datapath) -> Iterator[Run]:
     """Each stage's runs, with no clocks given out yet."""
     widths = {port.name: port.width for port in control_ports(datapath)}
     target = datapath.target
-    shared = Context(
+    shared = UnitContext(
         target=target,
         channels=datapath.channels,
         addresses={path: address for address, path in enumerate(datapath.writable)},

@@ -24,7 +24,7 @@ from fixfilt.hdl.partition import (
     only_requantizes,
 )
 from fixfilt.hdl.rate_change import Buffer, Downsampler, EarlyDownsampler, Pacer, Upsampler
-from fixfilt.hdl.unit import Engine
+from fixfilt.hdl.unit import UnitPlan
 from fixfilt.text import counted
 
 # Delays are estimated for an ECP5. An iCE40 UltraPlus is about this many times slower.
@@ -50,7 +50,7 @@ class Plan:
     """In hertz: the slowest clock at which this core keeps up with the sample rate."""
     caution: str | None
     """Says so if the stated clock looks too fast for the logic. That is an estimate."""
-    units: tuple[tuple[str, Engine], ...] = field(repr=False, compare=False)
+    units: tuple[tuple[str, UnitPlan], ...] = field(repr=False, compare=False)
     """The chain from input to output, each link with a few words on what it is."""
 
     def as_dict(self) -> dict[str, Any]:
@@ -121,13 +121,13 @@ def _arriving(datapath: Datapath, runs: Sequence[Run]) -> Iterator[Format]:
         format = run.blocks[-1].output if run.blocks else format
 
 
-def _chain(datapath: Datapath, runs: Sequence[Run]) -> tuple[list[tuple[str, Engine]], int]:
+def _chain(datapath: Datapath, runs: Sequence[Run]) -> tuple[list[tuple[str, UnitPlan]], int]:
     """The units, and the clocks per sample at their input.
 
     From the output backwards, `need` is how far apart transfers must be for nothing to stall.
     """
     parallel, formats = _parallel_engines(datapath, runs), list(_arriving(datapath, runs))
-    units: list[tuple[str, Engine]] = []
+    units: list[tuple[str, UnitPlan]] = []
     need = 1
     for index, run in reversed(list(enumerate(runs))):
         step, shape = run.steps[0], shape_of(formats[index])
@@ -175,7 +175,7 @@ def _too_slow(datapath: Datapath, result: Plan) -> InputError:
     )
 
 
-def _caution(datapath: Datapath, units: Sequence[tuple[str, Engine]]) -> str | None:
+def _caution(datapath: Datapath, units: Sequence[tuple[str, UnitPlan]]) -> str | None:
     clock, architecture = datapath.target.clock, datapath.target.architecture
     delays = (
         unit.schedule.delay if isinstance(unit, ParallelEngine) else MULTIPLIER_DELAY

@@ -8,12 +8,12 @@ from amaranth.hdl import Module, Mux, Shape, Signal, Value
 from amaranth.lib.fifo import SyncFIFOBuffered
 
 from fixfilt.hdl.control import cycle, last_channel
-from fixfilt.hdl.unit import Context, Unit
+from fixfilt.hdl.unit import Unit, UnitContext
 
 
 class _Built(Unit):
     def __init__(
-        self, shape: Shape, context: Context, logic: Callable[[Module, Unit], None]
+        self, shape: Shape, context: UnitContext, logic: Callable[[Module, Unit], None]
     ) -> None:
         super().__init__(shape, shape, context)
         self._logic = logic
@@ -29,7 +29,7 @@ class _Link:
     """An `Engine` that changes no sample."""
 
     shape: Shape
-    context: Context
+    context: UnitContext
 
     latency: ClassVar[int] = 0
     clocks_per_sample: ClassVar[int] = 1

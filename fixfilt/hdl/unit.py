@@ -12,7 +12,7 @@ from fixfilt.fixed.target import Target
 
 
 @dataclass(frozen=True, kw_only=True)
-class Context:
+class UnitContext:
     """What the hardware for some blocks depends on, besides their equations."""
 
     target: Target = field(default_factory=Target)
@@ -45,7 +45,7 @@ class Unit(wiring.Component):
     - `coef_busy` holds off writes and marks at other times. It must come from a register.
     """
 
-    def __init__(self, input: Shape, output: Shape, context: Context) -> None:
+    def __init__(self, input: Shape, output: Shape, context: UnitContext) -> None:
         members = {"i": In(stream.Signature(input)), "o": Out(stream.Signature(output))}
         if context.rates:
             members["rate"] = In(max(context.rates).bit_length())
@@ -61,7 +61,7 @@ class Unit(wiring.Component):
         super().__init__(members)
 
 
-class Engine(Protocol):
+class UnitPlan(Protocol):
     """The plan of a unit. Making one builds no hardware."""
 
     @property

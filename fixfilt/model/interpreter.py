@@ -8,7 +8,7 @@ import numpy as np
 from fixfilt.fixed.arrays import Codes, checked_codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Block, Downsample, Upsample
-from fixfilt.fixed.rounding import confine, divide
+from fixfilt.fixed.rounding import divide, handle_overflow
 
 
 class _Channel:
@@ -81,7 +81,7 @@ class Interpreter:
                     operand = now[product.signal]
                 exact += product.multiplier * operand
             rounded = divide(exact, total.denominator, equation.rounding)
-            code = now[equation.name] = confine(rounded, equation.format, equation.overflow)
+            code = now[equation.name] = handle_overflow(rounded, equation.format, equation.overflow)
             path = block.path(equation.name)
             if code != rounded and not equation.modular:
                 self._overflows[path] += 1

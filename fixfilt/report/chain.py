@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 
 from fixfilt.design.spec import Spec
-from fixfilt.design.stage import Context
+from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.fixed.linear import Analog, Band, Linear, Scheme
+from fixfilt.fixed.linear import AnalogFilter, Band, Linear, Scheme
 from fixfilt.response.frequency import Response, Roots
 from fixfilt.response.transfer import Floats
 
@@ -26,7 +26,7 @@ class Link:
 
     number: int
     ideal: Linear
-    analog: Analog | None
+    analog: AnalogFilter | None
     scheme: Scheme | None
     quantized: Linear | None
 
@@ -50,7 +50,9 @@ class Chain:
         links, rate = [], spec.sample_rate
         for index, keys in enumerate(spec.stage):
             with located(f"stage {index + 1}"):
-                made = keys.prototype(Context(rate, spec.stage[:index], spec.stage[index + 1 :]))
+                made = keys.prototype(
+                    DesignContext(rate, spec.stage[:index], spec.stage[index + 1 :])
+                )
             links.append(Link(index + 1, made.ideal, made.analog, made.scheme, None))
             rate = rate * made.ideal.up / made.ideal.down
         return cls(spec.sample_rate, tuple(links))
@@ -79,7 +81,7 @@ class Chain:
     @cached_property
     def responses(self) -> dict[str, Response]:
         """The versions that exist. In "analog", a stage that imitates nothing counts as ideal."""
-        versions: dict[str, list[Linear | Analog]] = {}
+        versions: dict[str, list[Linear | AnalogFilter]] = {}
         if any(link.analog for link in self.links):
             versions["analog"] = [link.analog or link.ideal for link in self.links]
         versions["ideal"] = [link.ideal for link in self.links]
@@ -101,15 +103,15 @@ class Chain:
         return float(min(self.rates)) / 2
 
     @cached_property
-    def landmarks(self) -> Floats:
+    def adaptive_grid(self) -> Floats:
         """Frequencies that miss no feature of the digital versions, up to the highest Nyquist."""
         digital = (response for name, response in self.responses.items() if name != "analog")
-        return np.unique(np.concatenate([response.landmarks(points=2) for response in digital]))
+        return np.unique(np.concatenate([response.adaptive_grid(points=2) for response in digital]))
 
     @cached_property
     def _baseband(self) -> tuple[Floats, Floats]:
         top = self.low_nyquist
-        f = np.union1d(self.landmarks[self.landmarks < top], np.linspace(0, top, 513))
+        f = np.union1d(self.adaptive_grid[self.adaptive_grid < top], np.linspace(0, top, 513))
         return f, self.ideal.magnitude(f)
 
     @cached_property

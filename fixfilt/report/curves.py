@@ -68,9 +68,9 @@ class Curves:
         low, high = span
         chain = self._chain
         even = (np.geomspace if self.log and low else np.linspace)(low, high, self._points // 3)
-        # `landmarks` follows only the first few images of a stage at a low rate.
+        # `adaptive_grid` follows only the first few images of a stage at a low rate.
         images = [np.linspace(*band, 5) for band in chain.folding_bands[:256]]
-        f = np.unique(np.concatenate([even, chain.landmarks, *images]))
+        f = np.unique(np.concatenate([even, chain.adaptive_grid, *images]))
         return f[(low <= f) & (f <= high)]
 
     def _lines(self, x: Floats, values: dict[str, Floats], log: bool) -> dict[str, tuple[Any, ...]]:

@@ -92,7 +92,7 @@ def _modes(total: Sum) -> list[str]:
 
 def _taps(block: Block) -> Iterator[_Tap]:
     for index, equation in enumerate(block.equations):
-        terms = [term for term in equation.terms if term.grain]
+        terms = [term for term in equation.terms if term.constant_factor]
         if len(terms) <= _MAX_TERMS:
             yield from (_Tap(term, index) for term in terms)
         else:

@@ -17,7 +17,7 @@ from fixfilt.model.stream import Model
 from fixfilt.report.chain import Chain
 from fixfilt.report.chart import Chart, limits, thinned
 from fixfilt.report.units import si
-from fixfilt.response.reference import Reference
+from fixfilt.response.reference import ScipyFilter
 from fixfilt.response.transfer import Floats
 from fixfilt.text import counted, listed
 from fixfilt.verify.result import Deviation
@@ -80,8 +80,8 @@ class Trial:
         self._output = to_floats(answer, datapath.output)
         self._overflows = model.overflows
         self._input = to_floats(codes, datapath.input)
-        self._ideal = Reference(datapath, "ideal").run(self._input)
-        self._quantized = Reference(datapath, "quantized").run(self._input)
+        self._ideal = ScipyFilter(datapath, "ideal").run(self._input)
+        self._quantized = ScipyFilter(datapath, "quantized").run(self._input)
         error = self._output - self._quantized
         if has_reference(datapath) and not self._overflows:
             # With slow poles or wide words, scipy's own error would pass for the model's.

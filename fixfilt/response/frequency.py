@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from fixfilt.errors import InputError, suggest
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.fixed.linear import Analog, Linear
+from fixfilt.fixed.linear import AnalogFilter, Linear
 from fixfilt.response.simulate import filtered
 from fixfilt.response.transfer import AnalogTransfer, Complexes, DigitalTransfer, Floats
 
@@ -22,7 +22,7 @@ Version = Literal["analog", "ideal", "quantized"]
 MAX_SAMPLES = 1 << 24  # of a time response, at the fastest rate in the chain
 MAX_LISTED = 64  # frequencies of one kind
 _BLOCK = 1 << 14  # frequencies evaluated at once
-_LOBES = 64  # of a running sum, that `landmarks` resolves
+_LOBES = 64  # of a running sum, that `adaptive_grid` resolves
 _IMAGES = 8  # of a stage at a lower rate, likewise
 _MAX_LISTED_ZEROS = 1 << 16
 
@@ -60,7 +60,7 @@ class Roots:
 class _Link:
     """One filter of a chain, with the rates around it."""
 
-    def __init__(self, filter: Linear | Analog, input_rate: float) -> None:
+    def __init__(self, filter: Linear | AnalogFilter, input_rate: float) -> None:
         self.filter = filter
         self.up, self.down = (filter.up, filter.down) if isinstance(filter, Linear) else (1, 1)
         self.rate = input_rate * self.up
@@ -79,14 +79,14 @@ class _Link:
 
     def features(self, roots: Iterable[complex]) -> list[tuple[float, float]]:
         """Each root's frequency and its distance from the frequency axis, both in hertz."""
-        if isinstance(self.filter, Analog):
+        if isinstance(self.filter, AnalogFilter):
             return [(r.imag / math.tau, abs(r.real) / math.tau) for r in roots if r.imag >= 0]
         logs = [np.log(root) * self.rate / math.tau for root in roots if root and root.imag >= 0]
         return [(abs(log.imag), abs(log.real)) for log in logs]
 
     def images(self, f: Floats, top: float) -> Floats:
         """`f` and the first few frequencies that this link cannot tell from it."""
-        if isinstance(self.filter, Analog):
+        if isinstance(self.filter, AnalogFilter):
             return f
         centres = self.rate * np.arange(min(_IMAGES, int(top / self.rate + 0.5)) + 1)[:, None]
         return np.concatenate([(centres + f).ravel(), (centres - f).ravel()])
@@ -99,7 +99,9 @@ class Response:
     gain is that of its alias; past an interpolator's input Nyquist frequency, that of its image.
     """
 
-    def __init__(self, filters: Iterable[Linear | Analog], sample_rate: float | Fraction) -> None:
+    def __init__(
+        self, filters: Iterable[Linear | AnalogFilter], sample_rate: float | Fraction
+    ) -> None:
         self.input_rate = self.output_rate = float(sample_rate)
         self._links: list[_Link] = []
         for filter in filters:
@@ -117,7 +119,7 @@ class Response:
     @property
     def is_analog(self) -> bool:
         """Whether every filter is analog, so that frequencies past `nyquist` mean something."""
-        return all(isinstance(link.filter, Analog) for link in self._links)
+        return all(isinstance(link.filter, AnalogFilter) for link in self._links)
 
     def at(self, frequencies: ArrayLike) -> Complexes:
         """The complex gain."""
@@ -228,7 +230,9 @@ class Response:
             total, slowest = total + sum(times), max([slowest, *times])
         return total + 14 * slowest
 
-    def landmarks(self, low: float = 0.0, high: float | None = None, points: int = 256) -> Floats:
+    def adaptive_grid(
+        self, low: float = 0.0, high: float | None = None, points: int = 256
+    ) -> Floats:
         """Rising frequencies, in hertz, that miss no peak or notch however narrow.
 
         They are `points` evenly spaced ones, and clusters around every pole and zero.
@@ -254,7 +258,7 @@ class Response:
 
     def extrema(self, low: float, high: float, sign: Literal[1, -1]) -> tuple[Floats, Floats]:
         """Where the local maxima (`sign` 1) or minima (-1) are, ends included, and their gains."""
-        f = self.landmarks(low, high)
+        f = self.adaptive_grid(low, high)
         height = np.concatenate([[-np.inf], sign * self.magnitude(f), [-np.inf]])
         (tops,) = np.nonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:]))
         best, rows = f[tops], np.arange(len(tops))
@@ -270,9 +274,9 @@ class Response:
 
     @cached_property
     def outline(self) -> Floats:
-        """The landmarks from DC to `top`, with the frequency of every maximum and minimum."""
+        """The adaptive grid from DC to `top`, with the frequency of every maximum and minimum."""
         turning = [self.extrema(0, self.top, 1)[0], self.extrema(0, self.top, -1)[0]]
-        return np.sort(np.concatenate([self.landmarks(0, self.top), *turning]))
+        return np.sort(np.concatenate([self.adaptive_grid(0, self.top), *turning]))
 
     def crossings(self, gain: float, *, by: float = 1e-9) -> tuple[float, ...]:
         """The lowest 64 frequencies where the magnitude passes through `gain`.
@@ -292,7 +296,7 @@ class Response:
         return tuple(((low + high) / 2).tolist())
 
 
-def filters_of(datapath: Datapath, version: Version) -> list[Linear | Analog]:
+def filters_of(datapath: Datapath, version: Version) -> list[Linear | AnalogFilter]:
     """Each stage's filter. One that imitates no analog filter is ideal in the "analog" version."""
     if version not in get_args(Version):
         raise InputError(f"version {version!r} is unknown. {suggest(version, get_args(Version))}")

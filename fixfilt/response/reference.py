@@ -43,7 +43,7 @@ class _LinearStream:
         return kept * float(linear.gain)
 
 
-class Reference:
+class ScipyFilter:
     """A streaming float64 filter with the ideal or the quantized coefficients. Nothing clips."""
 
     def __init__(self, datapath: Datapath, coefficients: Literal["ideal", "quantized"]) -> None:

@@ -5,29 +5,31 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fixfilt.fixed.linear import Analog, Linear
+from fixfilt.fixed.linear import AnalogFilter, Linear
 from fixfilt.response.transfer import Floats
 
 
-def filtered(filters: Iterable[tuple[Linear | Analog, float]], x: Floats) -> Floats:
+def filtered(filters: Iterable[tuple[Linear | AnalogFilter, float]], x: Floats) -> Floats:
     """`x` through each filter, which comes with the sample rate that it runs at."""
     for filter in _merged(filters):
         x = _digital(filter, x) if isinstance(filter, Linear) else _held(filter, x)
     return x
 
 
-def _merged(filters: Iterable[tuple[Linear | Analog, float]]) -> list[Linear | Analog]:
+def _merged(filters: Iterable[tuple[Linear | AnalogFilter, float]]) -> list[Linear | AnalogFilter]:
     """The filters, with no sampling between two analog ones."""
-    merged: list[Linear | Analog] = []
+    merged: list[Linear | AnalogFilter] = []
     for new, rate in filters:
-        if isinstance(new, Analog):
+        if isinstance(new, AnalogFilter):
             # Time is counted in samples from here on, which keeps the gain in range.
             excess = len(new.zeros) - len(new.poles)
             size = math.exp(math.log(abs(new.gain)) + excess * math.log(rate))
             zeros, poles = (tuple(r / rate for r in some) for some in (new.zeros, new.poles))
-            new = Analog(zeros, poles, math.copysign(size, new.gain))
-            if merged and isinstance(old := merged[-1], Analog):
-                new = Analog(old.zeros + new.zeros, old.poles + new.poles, old.gain * new.gain)
+            new = AnalogFilter(zeros, poles, math.copysign(size, new.gain))
+            if merged and isinstance(old := merged[-1], AnalogFilter):
+                new = AnalogFilter(
+                    old.zeros + new.zeros, old.poles + new.poles, old.gain * new.gain
+                )
                 merged.pop()
         merged.append(new)
     return merged
@@ -47,7 +49,7 @@ def _digital(linear: Linear, x: Floats) -> Floats:
     return y[:: linear.down] * float(linear.gain)
 
 
-def _held(analog: Analog, x: Floats) -> Floats:
+def _held(analog: AnalogFilter, x: Floats) -> Floats:
     """The samples of an analog filter's output (time in samples) for a staircase input."""
     from scipy import linalg, signal
 

@@ -1,6 +1,6 @@
-"""The transfer function of one `Linear` or `Analog`, without loss of digits near z = ±1.
+"""The transfer function of one digital or analog filter, without loss of digits near z = ±1.
 
-Frequencies are in cycles per sample (`Analog`: hertz), delays in samples (`Analog`: seconds).
+Frequencies are in cycles per sample (`AnalogFilter`: hertz), delays in samples (`AnalogFilter`: seconds).
 """
 
 import math
@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from fixfilt.fixed.linear import Analog, Linear
+from fixfilt.fixed.linear import AnalogFilter, Linear
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -152,7 +152,7 @@ def _polynomial(taps: Floats, f: Floats) -> Complexes:
 class AnalogTransfer:
     """An analog filter on the imaginary axis."""
 
-    def __init__(self, analog: Analog) -> None:
+    def __init__(self, analog: AnalogFilter) -> None:
         self.analog = analog
         self._roots = np.array([*analog.zeros, *analog.poles], dtype=np.complex128)[:, None]
         self._signs = np.repeat([1.0, -1.0], [len(analog.zeros), len(analog.poles)])[:, None]

@@ -9,7 +9,7 @@ from typing import Any
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.design.sos import Cascade
 from fixfilt.design.spec import Spec
-from fixfilt.design.stage import Context, Prototype, StageSpec
+from fixfilt.design.stage import DesignContext, Prototype, StageSpec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import INPUT, Block, Downsample, Equation, Step, Term, Upsample
@@ -17,7 +17,7 @@ from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_WORD
 from fixfilt.response.mask import check_scheme
 from fixfilt.sizing.sections import cascade
-from fixfilt.structures.draft import EXACT, ROUNDED, Draft, Node, Realization, Site, realize
+from fixfilt.structures.draft import EXACT, ROUNDED, Draft, Node, Realization, StageContext, realize
 
 DraftStep = Draft | Downsample | Upsample
 
@@ -40,16 +40,16 @@ def _ending_in(steps: list[DraftStep], name: str, output: Node, merged: Node) ->
     return [*steps, Draft(name, (output,))]
 
 
-class Part:
+class StageBuilder:
     """One stage. Its drafts have design-wide names and end in the stated output formats."""
 
     def __init__(self, spec: Spec, index: int, rate: Fraction, input: Format) -> None:
         self._spec, self.number = spec, index + 1
         self.keys: StageSpec = spec.stage[index]
-        self._context = Context(rate, spec.stage[:index], spec.stage[index + 1 :])
+        self._context = DesignContext(rate, spec.stage[:index], spec.stage[index + 1 :])
         with located(f"stage {self.number}"):
             self.prototype: Prototype = self.keys.prototype(self._context)
-        self.site = Site(
+        self.site = StageContext(
             input,
             self.keys.output or spec.output_format,
             self.keys.rounding or spec.rounding,
@@ -107,9 +107,9 @@ class Part:
         if check.passed:
             return
         for _ in range(_SPARE_ORDERS):
-            if (roomier := keys.roomier(rate)) is None:
+            if (with_higher_order := keys.with_higher_order(rate)) is None:
                 break
-            keys = roomier
+            keys = with_higher_order
             try:
                 built = realize(prototype := keys.prototype(self._context), self.site)
             except InputError:
@@ -159,23 +159,23 @@ def equation(node: Node, format: Format, *, wrap: bool = False) -> Equation:
     )
 
 
-class Chain:
+class ChainBuilder:
     """The parts of a spec, which `Part.build` must be called on before they have drafts."""
 
     def __init__(self, spec: Spec) -> None:
         self.spec, self.target = spec, spec.target.resolved()
-        self.parts: list[Part] = []
+        self.parts: list[StageBuilder] = []
         rate, arriving = spec.sample_rate, spec.input_format
         integer = arriving.word - arriving.frac + 1
         for index, keys in enumerate(spec.stage):
-            self.parts.append(part := Part(spec, index, rate, arriving))
+            self.parts.append(part := StageBuilder(spec, index, rate, arriving))
             rate = rate * part.prototype.ideal.up / part.prototype.ideal.down
             frac = spec.output_format.frac + _LIKELY_GUARD_BITS
             integer += math.ceil(math.log2(part.raw_gain))
             likely = Format(True, min(max(integer + frac, 8), MAX_WORD // 2), min(frac, MAX_WORD))
             arriving = keys.output or getattr(keys, "state", None) or likely
 
-    def nodes(self) -> Iterator[tuple[Part, Node]]:
+    def nodes(self) -> Iterator[tuple[StageBuilder, Node]]:
         """Every node, with design-wide names for itself and its operands."""
         arriving = ENTRY
         for part in self.parts:

@@ -17,7 +17,7 @@ def _adders(coefficient: Coefficient, dsp_width: int) -> float:
 
 
 def _products(nodes: Iterable[Node | Equation]) -> list[tuple[Coefficient, str, int]]:
-    terms = (term for node in nodes for term in node.terms if term.grain)
+    terms = (term for node in nodes for term in node.terms if term.constant_factor)
     return [*dict.fromkeys((t.coefficient, t.signal, t.delay) for t in terms if t.coefficient)]
 
 
@@ -27,7 +27,7 @@ def bit_costs(nodes: tuple[Node | Equation, ...], dsp_width: int) -> dict[str, f
     costs: dict[str, float] = {}
     for node in nodes:
         for term in node.terms:
-            if term.grain:
+            if term.constant_factor:
                 depths[term.signal] = max(depths[term.signal], term.delay)
                 costs[term.signal] = costs.get(term.signal, 0.0) + (len(node.terms) > 1)
     for coefficient, signal, _ in _products(nodes):

@@ -11,7 +11,7 @@ from fixfilt.fixed.equations import Coefficient
 from fixfilt.fixed.formats import Format
 from fixfilt.structures import delta, direct
 from fixfilt.structures.direct import Constants, Scaled
-from fixfilt.structures.draft import Node, Open
+from fixfilt.structures.draft import AutoFormat, Node
 
 Values = dict[str, Fraction]
 
@@ -60,7 +60,7 @@ class Layout:
     basis: Basis
     feedback: Literal["exact", "short"] | None = None
 
-    def nodes(self, constants: Constants, state: Format | Open) -> tuple[Node, ...]:
+    def nodes(self, constants: Constants, state: Format | AutoFormat) -> tuple[Node, ...]:
         if self.feedback:
             taps = direct.feedback_taps(self.basis.section_of(constants))
             return direct.df1_with_feedback(constants, state, taps, exact=self.feedback == "exact")

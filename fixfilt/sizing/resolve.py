@@ -8,29 +8,29 @@ from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import Block
-from fixfilt.sizing.chain import Chain, Part
+from fixfilt.sizing.chain import ChainBuilder, StageBuilder
 from fixfilt.sizing.coefficients.budget import build_within_tolerance
 from fixfilt.sizing.signals.budget import Budget
 from fixfilt.sizing.signals.fraction_bits import Fracs
 from fixfilt.sizing.signals.integer_bits import narrowed, spare_bits
-from fixfilt.structures.draft import Draft, Open
+from fixfilt.structures.draft import AutoFormat, Draft
 
 _RESTARTS = 3  # when the stages that are sized already leave too little for the rest
 
 
-def _formats_chosen(part: Part, blocks: list[Block]) -> list[str]:
+def _formats_chosen(part: StageBuilder, blocks: list[Block]) -> list[str]:
     lines = []
     for draft, block in zip(part.drafts, blocks, strict=True):
-        names = (node.name for node in draft.nodes if isinstance(node.format, Open))
+        names = (node.name for node in draft.nodes if isinstance(node.format, AutoFormat))
         if formats := ", ".join(f"{name} {block.formats[name]}" for name in names):
             lines.append(f"signals of {block.name}: {formats}")
     return lines
 
 
-def _with_ranges(chain: Chain, fracs: Fracs) -> Datapath | Part:
+def _with_ranges(chain: ChainBuilder, fracs: Fracs) -> Datapath | StageBuilder:
     """The design; or the first part that had to be rebuilt once its input's format was known."""
     wide = chain.wide(fracs)
-    unsized = any(isinstance(node.format, Open) for _, node in chain.nodes())
+    unsized = any(isinstance(node.format, AutoFormat) for _, node in chain.nodes())
     nodes = bounds(wide, reference="quantized").nodes if unsized else {}
     stages: list[Stage] = []
     arriving, writable = wide.input, 0
@@ -75,7 +75,7 @@ def resolve(spec: Spec) -> Datapath:
     Some structures depend on their input's format, which depends on all the others' errors. So
     the chain is sized with guesses, then again from each stage whose guess was wrong.
     """
-    chain, first, restarts = Chain(spec), 1, _RESTARTS
+    chain, first, restarts = ChainBuilder(spec), 1, _RESTARTS
     decided: Fracs = {}
     build_within_tolerance(chain)
     if chain.target.reference == "ideal":
@@ -95,7 +95,9 @@ def resolve(spec: Spec) -> Datapath:
             break
         first = result.number
         earlier = (node for part, node in chain.nodes() if part.number < first)
-        decided = {node.name: fracs[node.name] for node in earlier if isinstance(node.format, Open)}
+        decided = {
+            node.name: fracs[node.name] for node in earlier if isinstance(node.format, AutoFormat)
+        }
     if chain.target.max_error_lsb is not None:
         _check(result, chain.target.max_error_lsb)
     return result

@@ -9,7 +9,7 @@ from fixfilt.fixed.datapath import RateSetting, Stage
 from fixfilt.fixed.equations import INPUT, Coefficient, Downsample, Term, Upsample
 from fixfilt.fixed.formats import Format, power_of_two
 from fixfilt.fixed.rounding import to_code
-from fixfilt.structures.draft import ROUNDED, Draft, Node, Realization, Site, realize
+from fixfilt.structures.draft import ROUNDED, Draft, Node, Realization, StageContext, realize
 from fixfilt.structures.hogenauer import growth, interpolator_ranges, pruned_bits, pruning_error
 
 _MINUS = Fraction(-1)
@@ -42,7 +42,7 @@ def _combs(formats: list[Format], delay: int, frac: int, modular: int) -> Draft:
     return Draft("combs", tuple(nodes))
 
 
-def _dropped(keys: CicDecimator, site: Site, rate: int) -> list[int]:
+def _dropped(keys: CicDecimator, site: StageContext, rate: int) -> list[int]:
     if not keys.prune:
         return [0] * (2 * keys.order)
     at_output = growth(keys.divisor(rate)) + site.input.frac - site.output.frac
@@ -65,7 +65,7 @@ def _unwrapping(input: Format, combs: Format, gain: int) -> tuple[Node, ...]:
     )
 
 
-def _decimator(keys: CicDecimator, site: Site) -> tuple[Draft, Draft, tuple[Node, ...]]:
+def _decimator(keys: CicDecimator, site: StageContext) -> tuple[Draft, Draft, tuple[Node, ...]]:
     input, order, fastest = site.input, keys.order, keys.settings[-1]
     each = [_dropped(keys, site, rate) for rate in keys.settings]
     dropped = [min(bits) for bits in zip(*each, strict=True)]
@@ -115,7 +115,7 @@ def _gain_table(keys: CicSpec, output: Format) -> tuple[Coefficient, tuple[RateS
 
 
 @realize.register
-def cic(prototype: Cic, site: Site) -> Realization:
+def cic(prototype: Cic, site: StageContext) -> Realization:
     """Integrators, a rate change and combs (the reverse to interpolate), then the gain."""
     keys, unwrapping = prototype.keys, tuple[Node, ...]()
     change: Downsample | Upsample

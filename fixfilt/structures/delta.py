@@ -16,7 +16,7 @@ from fixfilt.design.sos import Section
 from fixfilt.fixed.equations import INPUT, Term
 from fixfilt.fixed.formats import Format, power_of_two
 from fixfilt.structures.direct import Constants, copy_of_y, times
-from fixfilt.structures.draft import EXACT, Node, Open
+from fixfilt.structures.draft import EXACT, AutoFormat, Node
 
 
 def constants(section: Section, order: int = 2) -> dict[str, Fraction]:
@@ -43,7 +43,7 @@ def inner_shift(values: Mapping[str, Fraction]) -> int:
 
 def delta(
     c: Constants,
-    state: Format | Open,
+    state: Format | AutoFormat,
     *,
     mirrored: bool = False,
     shift: int = 0,

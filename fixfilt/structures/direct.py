@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fixfilt.design.sos import Section
 from fixfilt.fixed.equations import INPUT, Coefficient, Term
 from fixfilt.fixed.formats import Format
-from fixfilt.structures.draft import EXACT, Node, Open
+from fixfilt.structures.draft import EXACT, AutoFormat, Node
 
 
 class Scaled(NamedTuple):
@@ -32,7 +32,7 @@ def times(
     return tuple(Term(signal, delay, scale * size, named) for size, named in parts if size)
 
 
-def copy_of_y(state: Format | Open) -> Node:
+def copy_of_y(state: Format | AutoFormat) -> Node:
     """The last node of a form that computes y early, since a block's last node is its output."""
     return Node("out", (Term("y"),), state if isinstance(state, Format) else EXACT)
 
@@ -45,7 +45,7 @@ def _feedback(c: Constants, signal: str) -> tuple[Term, ...]:
     return times(c["a1"], signal, 1, -1) + times(c["a2"], signal, 2, -1)
 
 
-def df1(c: Constants, state: Format | Open) -> tuple[Node, ...]:
+def df1(c: Constants, state: Format | AutoFormat) -> tuple[Node, ...]:
     """y = Q(b0 x + b1 x1 + b2 x2 - a1 y1 - a2 y2)
 
     One quantizer and no inner node to overflow: the usual choice.
@@ -67,7 +67,7 @@ def feedback_taps(section: Section) -> tuple[int, int]:
 
 
 def df1_with_feedback(
-    c: Constants, state: Format | Open, taps: tuple[int, int], *, exact: bool
+    c: Constants, state: Format | AutoFormat, taps: tuple[int, int], *, exact: bool
 ) -> tuple[Node, ...]:
     """acc = b0 x + b1 x1 + b2 x2 - a1 y1 - a2 y2 + k1 e1 + k2 e2;  y = Q(acc);  e = acc - y
 
@@ -76,7 +76,7 @@ def df1_with_feedback(
     the bits that the error target can do without.
     """
     errors = tuple(Term("e", delay, Fraction(k)) for delay, k in enumerate(taps, 1) if k)
-    residue = Open(exact=exact, below="y")
+    residue = AutoFormat(exact=exact, below="y")
     return (
         Node("acc", _forward(c, INPUT) + _feedback(c, "y") + errors, EXACT),
         Node("y", (Term("acc"),), state),
@@ -85,7 +85,7 @@ def df1_with_feedback(
     )
 
 
-def df2(c: Constants, state: Format | Open) -> tuple[Node, ...]:
+def df2(c: Constants, state: Format | AutoFormat) -> tuple[Node, ...]:
     """w = Q(x - a1 w1 - a2 w2);  y = Q(b0 w + b1 w1 + b2 w2)
 
     Two delays only, but w carries the whole gain of the poles.
@@ -93,7 +93,7 @@ def df2(c: Constants, state: Format | Open) -> tuple[Node, ...]:
     return (Node("w", (Term(INPUT), *_feedback(c, "w")), state), Node("y", _forward(c, "w"), state))
 
 
-def df2t(c: Constants, state: Format | Open) -> tuple[Node, ...]:
+def df2t(c: Constants, state: Format | AutoFormat) -> tuple[Node, ...]:
     """y = Q(b0 x + s1[-1]);  s1 = Q(b1 x - a1 y + s2[-1]);  s2 = Q(b2 x - a2 y)
 
     Two delays that stay near the signal's size, for three quantizers.

@@ -14,7 +14,7 @@ from fixfilt.fixed.target import Target
 
 
 @dataclass(frozen=True)
-class Open:
+class AutoFormat:
     """A format left to sizing, which always picks the integer bits.
 
     The fraction length is that of the exact sum if `exact`, and else what the error target needs.
@@ -27,8 +27,8 @@ class Open:
     below: str | None = None
 
 
-ROUNDED = Open()
-EXACT = Open(exact=True)
+ROUNDED = AutoFormat()
+EXACT = AutoFormat(exact=True)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Node:
 
     name: str
     terms: tuple[Term, ...]
-    format: Format | Open
+    format: Format | AutoFormat
     rounding: Rounding | None = None
     overflow: Overflow | None = None
     divisor: int = 1
@@ -53,7 +53,7 @@ class Draft:
 
 
 @dataclass(frozen=True)
-class Site:
+class StageContext:
     """What a structure may know of its surroundings."""
 
     input: Format
@@ -89,6 +89,11 @@ def narrowest(name: str, value: Fraction) -> Coefficient:
 
 
 @singledispatch
-def realize(prototype: Prototype, site: Site) -> Realization:
+def realize(prototype: Prototype, site: StageContext) -> Realization:
     """Build a prototype. Each structure registers itself for its kind; sizing does cascades."""
     raise TypeError(f"no structure is registered for {type(prototype).__name__}")
+
+
+# The names that the first release gave these. Users' structures may import them.
+Open = AutoFormat
+Site = StageContext

@@ -5,18 +5,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from fixfilt.design.filters.fir import Average, RateChange, Taps
+from fixfilt.design.filters.fir import Average, Decimation, Taps
 from fixfilt.errors import InputError
 from fixfilt.fixed.equations import INPUT, Coefficient, Downsample, Term
 from fixfilt.fixed.formats import Format, power_of_two
 from fixfilt.fixed.linear import Linear
 from fixfilt.fixed.rounding import to_code
 from fixfilt.structures.constants import multiple
-from fixfilt.structures.draft import EXACT, ROUNDED, Draft, Node, Realization, Site, realize
+from fixfilt.structures.draft import EXACT, ROUNDED, Draft, Node, Realization, StageContext, realize
 
 
 @realize.register
-def average(prototype: Average, site: Site) -> Realization:
+def average(prototype: Average, site: StageContext) -> Realization:
     """s += x - x[-N];  y = Q(s/N)
 
     The sum is exact, so it never drifts.
@@ -31,7 +31,7 @@ def average(prototype: Average, site: Site) -> Realization:
 
 
 @realize.register
-def rate_change(prototype: RateChange, site: Site) -> Realization:
+def rate_change(prototype: Decimation, site: StageContext) -> Realization:
     return Realization((Downsample(prototype.ideal.down),), prototype.ideal)
 
 
@@ -75,7 +75,7 @@ def _shortest(taps: list[Fraction], tolerance: float) -> list[Fraction]:
 
 
 @realize.register
-def fir(prototype: Taps, site: Site) -> Realization:
+def fir(prototype: Taps, site: StageContext) -> Realization:
     """y = Q(h0 x + h1 x1 + ...), with one product for two mirrored taps of equal size."""
     taps, format = [*map(Fraction, prototype.ideal.taps)], prototype.coefficients
     if format:

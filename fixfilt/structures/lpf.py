@@ -7,17 +7,25 @@ stays in s, so the gain at DC is exactly one and there is no dead band.
 import math
 from fractions import Fraction
 
-from fixfilt.design.filters.lpf_constants import Constants, Loop
+from fixfilt.design.filters.lpf_constants import IntegerLpf, LpfConstants
 from fixfilt.design.sos import linear
 from fixfilt.fixed.equations import INPUT, Term
 from fixfilt.structures.constants import multiple
-from fixfilt.structures.draft import EXACT, Draft, Node, Open, Realization, Site, realize
+from fixfilt.structures.draft import (
+    EXACT,
+    AutoFormat,
+    Draft,
+    Node,
+    Realization,
+    StageContext,
+    realize,
+)
 
 _HALF, _MINUS = Fraction(1, 2), Fraction(-1)
 _GUARD_BITS = 4  # past the output's, for a value that later stages still filter
 
 
-def _first_order(c: Constants, name: str, format: Open) -> tuple[Node, ...]:
+def _first_order(c: LpfConstants, name: str, format: AutoFormat) -> tuple[Node, ...]:
     """s += p(w - y1);  y = Q(s/q), for α = p/q
 
     Below α = 1, s/q moves toward a constant input and never past it, so under every rounding
@@ -30,7 +38,7 @@ def _first_order(c: Constants, name: str, format: Open) -> tuple[Node, ...]:
     return (*before, total, Node(name, (Term("s"),), format, divisor=q))
 
 
-def _second_order(c: Constants, name: str, format: Open) -> tuple[Node, ...]:
+def _second_order(c: LpfConstants, name: str, format: AutoFormat) -> tuple[Node, ...]:
     """i += x1 - y1;  s += n(αi + k(x - x1) - βy1);  y = Q(s/n)
 
     This is v += α(w - y) - βv; y += v, with v summed out: the sum of v is y. LPF3 has x for x1
@@ -53,7 +61,7 @@ def _second_order(c: Constants, name: str, format: Open) -> tuple[Node, ...]:
     )
 
 
-def _error_gain(c: Constants) -> float:
+def _error_gain(c: LpfConstants) -> float:
     """A bound on the sum of |impulse response| from the rounding error to y.
 
     That path is (1 - 1/z)^order over the denominator. Its factors give one bound, and its partial
@@ -68,25 +76,27 @@ def _error_gain(c: Constants) -> float:
     return bound * 1.001
 
 
-def nodes(c: Constants, site: Site, rounds_output: bool) -> tuple[Node, ...]:
+def nodes(c: LpfConstants, site: StageContext, rounds_output: bool) -> tuple[Node, ...]:
     """The equations of a loop. Its value is never coarser than its input."""
     frac = max(site.input.frac, site.output.frac + (0 if rounds_output else _GUARD_BITS))
     if c.kind == "blocker":
         rest = Node("y", (Term(INPUT), Term("m", 1, _MINUS)), EXACT)
-        return (*_first_order(c, "m", Open(frac=frac)), rest)
+        return (*_first_order(c, "m", AutoFormat(frac=frac)), rest)
     if c.beta is None and (c.alpha < 1 or c.kind == "backward"):
-        return _first_order(c, "y", Open(frac=frac))
+        return _first_order(c, "y", AutoFormat(frac=frac))
     # These loops can circle round a constant for ever. Guard bits keep the circle within half an
     # LSB, and rounding to nearest then gives the constant itself. The error path has no gain at
     # DC, so only the error's spread counts: one LSB, or two toward zero.
     guard = math.frexp(_error_gain(c) * (2 if site.rounding == "trunc" else 1))[1]
-    loop = (_first_order if c.beta is None else _second_order)(c, "f", Open(frac=frac + guard))
+    loop = (_first_order if c.beta is None else _second_order)(
+        c, "f", AutoFormat(frac=frac + guard)
+    )
     nearest = site.rounding if site.rounding.startswith("half") else "half_up"
-    return (*loop, Node("y", (Term("f"),), Open(frac=frac), nearest))
+    return (*loop, Node("y", (Term("f"),), AutoFormat(frac=frac), nearest))
 
 
 @realize.register
-def loop(prototype: Loop, site: Site) -> Realization:
+def loop(prototype: IntegerLpf, site: StageContext) -> Realization:
     constants = prototype.rounded(site.tolerance)
     chosen = ", ".join(f"{name} = {constants.named[name]}" for name in prototype.free)
     return Realization(

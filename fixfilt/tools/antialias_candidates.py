@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from fixfilt.design.filters.lpf_constants import LEAST_CONSTANT, Constants, extra_adders
+from fixfilt.design.filters.lpf_constants import LEAST_CONSTANT, LpfConstants, extra_adders
 from fixfilt.response.transfer import Floats
 from fixfilt.tools.nearest import LoopChoice
 
@@ -43,7 +43,7 @@ def choice_of(loop: Floats) -> LoopChoice:
     """One row, with its constants exact again."""
     alpha, beta, k = (_exact(loop[column], int(loop[DIVISOR])) for column in (ALPHA, BETA, K))
     type = "lpf2" if not beta else "lpf4" if k == alpha / 4 else "lpf7"
-    constants = Constants("bilinear", alpha, beta or None, k if type == "lpf7" else None)
+    constants = LpfConstants("bilinear", alpha, beta or None, k if type == "lpf7" else None)
     return LoopChoice(type=type, constants=constants)
 
 

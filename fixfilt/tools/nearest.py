@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field
 from fixfilt.design.catalogue import parse_stage
 from fixfilt.design.fields import Hertz, cycles, listed
 from fixfilt.design.filters.lpf import Lpf1, Lpf2, Lpf6, butterworth_beta, half_power_ratio
-from fixfilt.design.filters.lpf_constants import Constants
+from fixfilt.design.filters.lpf_constants import LpfConstants
 from fixfilt.design.schema import Positive, Table, Whole, between
 from fixfilt.design.stage import StageSpec
 
@@ -26,7 +26,7 @@ class LoopChoice:
     """A loop's constants, and what its integer form costs."""
 
     type: str
-    constants: Constants
+    constants: LpfConstants
 
     @property
     def keys(self) -> dict[str, str]:
@@ -88,7 +88,7 @@ class _Request(Table):
     shift_only: bool
 
 
-def _true_cutoff(c: Constants) -> float:
+def _true_cutoff(c: LpfConstants) -> float:
     """In cycles per sample. Nyquist, if the gain never falls to half power."""
     alpha = float(c.alpha)
     if c.kind == "backward":
@@ -108,17 +108,17 @@ def _powers_around(n: float, reach: int, least: int) -> list[int]:
     return [1 << exponent for exponent in _around(math.log2(n), reach, least)]
 
 
-def _butterworth(n: int, tolerance: float = _ROUGH) -> Constants:
+def _butterworth(n: int, tolerance: float = _ROUGH) -> LpfConstants:
     """α = 1/n, and a β with the denominator n·2^j: so the loop divides by nothing new."""
     flat = butterworth_beta(1 / n)
     betas = (Fraction(round(flat * (n << j)), n << j) for j in itertools.count())
     beta = next(beta for beta in betas if abs(beta / flat - 1) <= tolerance)
-    return Constants("bilinear", Fraction(1, n), beta)
+    return LpfConstants("bilinear", Fraction(1, n), beta)
 
 
 def _families(
     type: str, f: float, count: int, shifts: int
-) -> Iterator[tuple[list[Constants], int]]:
+) -> Iterator[tuple[list[LpfConstants], int]]:
     """Settings around the cutoff `f`, and how many to list: any n first, and shifts only last."""
     t = math.tan(math.pi * f)
     if type == "lpf6":
@@ -128,15 +128,15 @@ def _families(
         yield [_butterworth(m, tolerance) for m in _around(n, count + 1, 1)], count
         yield [*map(_butterworth, _powers_around(n, 1, 0))], min(count, 1)
         roots = _powers_around(math.sqrt(2 * n), shifts, 2)
-        yield [Constants("bilinear", Fraction(2, m * m), Fraction(2, m)) for m in roots], shifts
+        yield [LpfConstants("bilinear", Fraction(2, m * m), Fraction(2, m)) for m in roots], shifts
         return
     sine = math.sin(math.pi * f)
     n = (1 + t) / t if type == "lpf2" else (math.hypot(sine, 1) + sine) / (2 * sine)
     for values, most in ((_around(n, count, 2), count), (_powers_around(n, shifts, 1), shifts)):
         if type == "lpf2":
-            yield [Constants("bilinear", Fraction(2, m)) for m in values], most
+            yield [LpfConstants("bilinear", Fraction(2, m)) for m in values], most
         else:
-            yield [Constants("backward", Fraction(1, m)) for m in values], most
+            yield [LpfConstants("backward", Fraction(1, m)) for m in values], most
 
 
 def nearest(
@@ -156,7 +156,7 @@ def nearest(
     asked = _Request(**locals())
     f = cycles("cutoff", asked.cutoff, asked.sample_rate)
 
-    def distance(constants: Constants) -> float:
+    def distance(constants: LpfConstants) -> float:
         return abs(math.log(_true_cutoff(constants) / f))
 
     counts = (0, asked.count) if asked.shift_only else (asked.count, 2)

@@ -9,7 +9,7 @@ from fixfilt.analysis.coefficients import chain_error, response_error
 from fixfilt.design.catalogue import parse_stage
 from fixfilt.design.sos import Cascade, CascadeSpec, Form, Section, linear
 from fixfilt.design.spec import Spec
-from fixfilt.design.stage import Context, StageSpec
+from fixfilt.design.stage import DesignContext, StageSpec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import Block
@@ -108,7 +108,7 @@ def _basis_of(block: Block) -> Basis:
     return Basis("mirror" if past.scale < 0 else "delta")
 
 
-def _retuned(stage: Stage, keys: StageSpec, context: Context, error: float) -> Stage:
+def _retuned(stage: Stage, keys: StageSpec, context: DesignContext, error: float) -> Stage:
     blocks = _sections_of(stage)
     format = next(iter(blocks[0].coefficients.values())).format
     if isinstance(keys, CascadeSpec):
@@ -153,7 +153,7 @@ def _retuned(stage: Stage, keys: StageSpec, context: Context, error: float) -> S
     )
 
 
-def _check_unchanged(stage: Stage, keys: StageSpec, context: Context) -> None:
+def _check_unchanged(stage: Stage, keys: StageSpec, context: DesignContext) -> None:
     new = keys.prototype(context)
     same = (new.ideal.up, new.ideal.down) == (stage.ideal.up, stage.ideal.down) and (
         (new.scheme and new.scheme == stage.scheme and keys.type == stage.type)
@@ -210,9 +210,9 @@ def retune(datapath: Datapath, *new: Spec | StageSpec | Mapping[str, Any]) -> Re
         around = (tuple(filter(None, some)) for some in (keys[:index], keys[index + 1 :]))
         with located(f"stage {index + 1}"):
             if not _sections_of(stage):
-                _check_unchanged(stage, given, Context(rate, *around))
+                _check_unchanged(stage, given, DesignContext(rate, *around))
                 continue
-            stages[index] = stage = _retuned(stage, given, Context(rate, *around), allowed)
+            stages[index] = stage = _retuned(stage, given, DesignContext(rate, *around), allowed)
         if stage.scheme:
             schemes[index + 1] = check_scheme(stage.quantized, stage.scheme, rate)
     design = replace(design, stages=tuple(stages))

@@ -36,7 +36,7 @@ Point = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Row:
+class SweepRow:
     """One point of a sweep. Errors are in LSB of the output; figures are None if it was refused."""
 
     settings: Point
@@ -70,7 +70,7 @@ _COLUMNS: Mapping[str, tuple[str, Callable[[Any], str]]] = {
 }
 
 
-def _cell(row: Row, key: str) -> str:
+def _cell(row: SweepRow, key: str) -> str:
     if (value := getattr(row, key)) is None:
         return "-"
     return _COLUMNS[key][1](value) + "+" * (key == "noise_lsb" and row.noise_may_be_more)
@@ -80,7 +80,7 @@ def _cell(row: Row, key: str) -> str:
 class Sweep:
     """A row for each combination, with the last axis varying fastest."""
 
-    rows: tuple[Row, ...] = field(repr=False)
+    rows: tuple[SweepRow, ...] = field(repr=False)
 
     def lines(self) -> list[str]:
         shown = [k for k in _COLUMNS if any(getattr(row, k) is not None for row in self.rows)]
@@ -147,7 +147,7 @@ def _missing_bits(datapath: Datapath, stages: tuple[int, ...], state: Format) ->
     return max(((n.bits or 0) - state.word for n in found if n.format == state), default=0)
 
 
-def _figures(datapath: Datapath, row: Row) -> Row:
+def _figures(datapath: Datapath, row: SweepRow) -> SweepRow:
     found, noise = bounds(datapath), predict_noise(datapath)
     rated = zip(datapath.stages, datapath.stage_rates, strict=False)
     schemes = [check_scheme(s.quantized, s.scheme, rate).passed for s, rate in rated if s.scheme]
@@ -165,7 +165,7 @@ def _figures(datapath: Datapath, row: Row) -> Row:
     )
 
 
-def _row(keys: Point, stages: tuple[int, ...], point: Point) -> Row:
+def _row(keys: Point, stages: tuple[int, ...], point: Point) -> SweepRow:
     """A word length gets the fewest integer bits that hold every coefficient, or every signal."""
     base = Spec(**keys)
     given = {"input": base.input_format, "output": base.output_format}
@@ -183,13 +183,13 @@ def _row(keys: Point, stages: tuple[int, ...], point: Point) -> Row:
         except InputError as error:
             can_grow = "coefficients" in words and integer["coefficients"] < _MOST_INTEGER_BITS
             if not (isinstance(error, TooLarge) and can_grow):
-                return Row(settings, str(error))
+                return SweepRow(settings, str(error))
             integer["coefficients"] += 1
             continue
         missing = _missing_bits(datapath, stages, formats["state"]) if "state" in words else 0
         # Past its word length, a state's own rounding error is what overflows it.
         if missing <= 0 or integer["state"] - integer["input"] > words["state"]:
-            return _figures(datapath, Row(settings, note))
+            return _figures(datapath, SweepRow(settings, note))
         integer["state"] += 1
 
 

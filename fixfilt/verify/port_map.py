@@ -25,7 +25,7 @@ OUTPUT_ROLES = ("in_ready", "out_data", "out_valid", "out_last", "coef_busy")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wiring:
+class PortMap:
     """A top module and its connections. A role that is not in `roles` has no port."""
 
     top: str
@@ -74,8 +74,8 @@ class Wiring:
         return "valid strobe" if "in_valid" in self.roles else "one sample per clock"
 
 
-def contract_wiring(datapath: Datapath) -> Wiring:
+def contract_wiring(datapath: Datapath) -> PortMap:
     """The wiring of the core that fixfilt generates for `datapath`."""
     by_name = {port.name: port for port in ports(datapath)}
     roles = {role: by_name[name] for role, name in CONTRACT_NAMES.items() if name in by_name}
-    return Wiring(top=datapath.name, roles=roles)
+    return PortMap(top=datapath.name, roles=roles)

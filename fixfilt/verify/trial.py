@@ -15,7 +15,7 @@ from fixfilt.files.atomic import whole_file
 from fixfilt.hdl.partition import clocks_available
 from fixfilt.verify import session
 from fixfilt.verify.bench.scoreboard import Alignment
-from fixfilt.verify.bench.sequencer import Player
+from fixfilt.verify.bench.sequencer import Sequencer
 from fixfilt.verify.dut import triage
 from fixfilt.verify.dut.alignment import align
 from fixfilt.verify.dut.dut import Dut
@@ -63,9 +63,9 @@ class Trial:
         latency = self._dut.latency if self._dut else None
         return align(self._subject.datapath, self._bench, self.simulator, rate, latency or 0)
 
-    def player(self, **keys: Any) -> Player:
+    def player(self, **keys: Any) -> Sequencer:
         datapath, seed = self._subject.datapath, self._seed
-        return Player(datapath=datapath, bench=self._bench, align=self._align, seed=seed, **keys)
+        return Sequencer(datapath=datapath, bench=self._bench, align=self._align, seed=seed, **keys)
 
     def stimuli(self, clocks: int, samples: int = 0, search: int = 0) -> list[Stimulus]:
         """The standard ones that the core's ports allow, and `samples` more of noise."""

@@ -17,7 +17,7 @@ from fixfilt.analysis.bounds.error import bounds
 from fixfilt.analysis.coefficients import response_error
 from fixfilt.design.spec import Spec
 from fixfilt.response.mask import check_scheme
-from fixfilt.sizing.chain import Chain
+from fixfilt.sizing.chain import ChainBuilder
 from fixfilt.sizing.coefficients.uniform import TooLarge
 from fixfilt.sizing.cost import state_bits
 
@@ -100,7 +100,7 @@ def coefficient_format(name, word, state, length):
     for integer in range(1, 5):
         format = f"s{length}/{length - integer}"
         spec = Spec(**spec_of(name, word, form="df1", coefficients=format, state=state))
-        (part,) = Chain(spec).parts
+        (part,) = ChainBuilder(spec).parts
         try:
             part.build()
         except TooLarge:

@@ -42,7 +42,7 @@ def test_gains_are_upper_bounds_and_tight(seed):
         reached = _reach(datapath.steps, source)
         assert reached[list(datapath.signals)[-1]] > 0
         for path, true in reached.items():
-            peak = found.gain(source, path).peak
+            peak = found.gain(source, path).l1_norm
             assert true - Fraction(1, 1 << 300) <= peak <= true * (1 + 1e-8) + 1e-11, (source, path)
 
 
@@ -52,7 +52,7 @@ def test_a_double_pole_beside_the_circle(gap, sign):
     pole = Fraction(round((1 - gap) * 2**30), 2**30)
     block = biquad("b", Q15, [1], [-2 * sign * pole, pole**2], "s64/20", frac=60)
     true = 1 / (1 - pole) ** 2
-    assert true <= gains([block]).gain("input").peak <= true * (1 + 1e-8)
+    assert true <= gains([block]).gain("input").l1_norm <= true * (1 + 1e-8)
 
 
 @pytest.mark.parametrize("turns", [7, 1000, 50_000])
@@ -62,14 +62,14 @@ def test_a_resonance_1e_5_from_the_circle(turns):
         r, angle = 1 - mpmath.mpf(10) ** -5, mpmath.pi / turns
         a = [Fraction(int(v * 2**300), 2**300) for v in (-2 * r * mpmath.cos(angle), r * r)]
         true = (1 + r**turns) / (1 - r**turns) / (1 - 2 * r * mpmath.cos(angle) + r * r)
-        peak = gains([biquad("b", Q15, [1], a, "s64/20", frac=300)]).peak("input")
+        peak = gains([biquad("b", Q15, [1], a, "s64/20", frac=300)]).l1_norm("input")
         assert true <= peak <= true * (1 + 1e-7)
 
 
 def test_a_pole_too_slow_to_follow_still_gets_a_bound():
     pole = 1 - Fraction(1, 1 << 40)
     block = biquad("b", Q15, [1], [-2 * pole, pole**2], "s64/20", frac=80)
-    assert 2**80 <= gains([block]).gain("input").peak <= 2**81
+    assert 2**80 <= gains([block]).gain("input").l1_norm <= 2**81
 
 
 @pytest.mark.parametrize("a", [(-1,), (1,), (0, 1), resonance(1.001, 1), (-2, 1)])
@@ -83,9 +83,9 @@ def test_combs_cancel_integrators_across_a_rate_change():
     combs = [Equation(f"c{k}", (Term(s), term(s, 1, -1)), wide) for k, s in enumerate(["x", "c0"])]
     down = gains([Block("i", Q15, tuple(sums)), Downsample(25), Block("c", wide, tuple(combs))])
     up = gains([Block("c", Q15, tuple(combs)), Upsample(25), Block("i", wide, tuple(sums))])
-    assert (down.peak("input"), up.peak("input")) == (625, 25)
-    assert down.peak("input", "i.i0") == math.inf
-    assert down.peak("i.i1") == pytest.approx(50)
+    assert (down.l1_norm("input"), up.l1_norm("input")) == (625, 25)
+    assert down.l1_norm("input", "i.i0") == math.inf
+    assert down.l1_norm("i.i1") == pytest.approx(50)
 
 
 def test_an_unknown_signal_is_named():

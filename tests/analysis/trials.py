@@ -141,7 +141,7 @@ def ranges_reached(datapath, paths):
     for path in paths:
         gain = gains(datapath.steps).gain("input", path)
         for sign, bound in zip((-1, 1), gain.span(*span) if gain else (), strict=False):
-            if abs(bound) > 1e-9 * gain.peak * span[1]:
+            if abs(bound) > 1e-9 * gain.l1_norm * span[1]:
                 x = in_units(worst_input(datapath, path, sign=sign), datapath.input)
                 peak = max(sign * value for value in unrounded(datapath.steps, x)[path])
                 shares.append(float(peak / (sign * bound * ONE)))

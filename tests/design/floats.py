@@ -5,13 +5,13 @@ from fractions import Fraction
 import numpy as np
 from scipy import optimize, signal
 
-from fixfilt.design.stage import Context
+from fixfilt.design.stage import DesignContext
 
 FS = 48000
 
 
 def designed(stage, fs=FS, before=(), after=()):
-    return stage.prototype(Context(Fraction(fs), tuple(before), tuple(after)))
+    return stage.prototype(DesignContext(Fraction(fs), tuple(before), tuple(after)))
 
 
 def sos(stage, fs=FS):

@@ -170,12 +170,12 @@ def test_an_order_with_no_margin_is_passed_over():
     assert Lowpass(**keys, attenuation_db=reached - 0.1).design(FS).order == 4
 
 
-def test_roomier_raises_only_an_order_that_is_open():
+def test_with_higher_order_raises_only_an_order_that_is_open():
     stage = Bandpass(family="chebyshev1", **PUBLISHED)
-    assert stage.roomier(FS).roomier(FS).design(FS).order == 8
+    assert stage.with_higher_order(FS).with_higher_order(FS).design(FS).order == 8
     assert stage.design(FS).order == 6
-    assert Bandpass(order=12, **PUBLISHED).roomier(FS) is None
-    assert Lowpass(order=2, cutoff=100).roomier(FS) is None
+    assert Bandpass(order=12, **PUBLISHED).with_higher_order(FS) is None
+    assert Lowpass(order=2, cutoff=100).with_higher_order(FS) is None
 
 
 def quantized_inside(stage):

@@ -10,7 +10,7 @@ from scipy import io, signal
 import fixfilt
 from fixfilt import InputError, read_coefficients
 from fixfilt.design.filters.biquad import Biquad
-from fixfilt.design.stage import Context
+from fixfilt.design.stage import DesignContext
 
 SOS = [[1, 2, 1, 1, -1.25, 0.4375], [1, -0.5, 1, 1, -1.5, 0.75]]
 G = [0.0625, 0.125, 0.75]
@@ -18,7 +18,7 @@ IMPULSE = np.eye(1, 60)[0]
 
 
 def impulse_response(**keys):
-    return signal.sosfilt(Biquad(**keys).prototype(Context(48000)).ideal.sos, IMPULSE)
+    return signal.sosfilt(Biquad(**keys).prototype(DesignContext(48000)).ideal.sos, IMPULSE)
 
 
 def written(tmp_path, text, name="c.txt", encoding="utf-8"):

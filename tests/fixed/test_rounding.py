@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format
-from fixfilt.fixed.rounding import ROUNDINGS, confine, divide, reciprocal
+from fixfilt.fixed.rounding import ROUNDINGS, divide, handle_overflow, reciprocal
 from fixfilt.model.stream import Model
 from tests.support import datapath_of, random_codes
 
@@ -50,7 +50,9 @@ def test_casts_equal_apytypes(word, frac, rounding):
     codes += [8 * edge + offset for edge in edges for offset in range(-12, 13)]
     for overflow in ("wrap", "saturate", "symmetric"):
         expected = [apytypes_cast(code, source, target, rounding, overflow) for code in codes]
-        assert [confine(divide(code, 8, rounding), target, overflow) for code in codes] == expected
+        assert [
+            handle_overflow(divide(code, 8, rounding), target, overflow) for code in codes
+        ] == expected
         cast = Block("cast", source, (Equation("y", (Term("x"),), target, rounding, overflow),))
         assert Model(datapath_of(cast), warn=False).run(codes, raw=True).tolist() == expected
 
@@ -80,9 +82,9 @@ def test_any_denominator_rounds_as_fractions_do(start, denominator):
 
 def test_unsigned_formats_wrap_and_clip():
     nibble = Format(False, 4, 0)
-    assert [confine(code, nibble, "wrap") for code in (-1, 16, 35)] == [15, 0, 3]
+    assert [handle_overflow(code, nibble, "wrap") for code in (-1, 16, 35)] == [15, 0, 3]
     for overflow in ("saturate", "symmetric"):
-        assert [confine(code, nibble, overflow) for code in (-1, 0, 16)] == [0, 0, 15]
+        assert [handle_overflow(code, nibble, overflow) for code in (-1, 0, 16)] == [0, 0, 15]
 
 
 def test_a_reciprocal_divides_every_numerator():

@@ -7,7 +7,7 @@ from amaranth.sim import Simulator
 
 from fixfilt.fixed import rounding
 from fixfilt.fixed.formats import Format
-from fixfilt.hdl.arithmetic import confine, round_quotient, span_shape
+from fixfilt.hdl.arithmetic import handle_overflow, round_quotient, span_shape
 
 SPANS = [(-1, 0), (0, 1), (-3, 0), (0, 13), (-9, 20)]
 
@@ -39,5 +39,7 @@ def test_overflow_handling_equals_its_definition():
     formats = [Format(signed, word, 0) for signed in (False, True) for word in (1, 2, 4, 7)]
     cases = list(product(formats, rounding.OVERFLOWS))
     for span in SPANS:
-        table = tabulate(span, lambda m, x, s=span: [confine(m, x, s, *case) for case in cases])
-        assert table == {x: [rounding.confine(x, *case) for case in cases] for x in table}
+        table = tabulate(
+            span, lambda m, x, s=span: [handle_overflow(m, x, s, *case) for case in cases]
+        )
+        assert table == {x: [rounding.handle_overflow(x, *case) for case in cases] for x in table}

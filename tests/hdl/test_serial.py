@@ -19,9 +19,17 @@ from fixfilt.fixed.target import Target
 from fixfilt.hdl.core import Core
 from fixfilt.hdl.plan import plan
 from fixfilt.hdl.serial import plan_serial
-from fixfilt.hdl.unit import Context
+from fixfilt.hdl.unit import UnitContext
 from tests.activity import CORNERS, assert_corners
-from tests.hdl.bench import Run, assert_equals_model, check, paced_cases, play, random_writes
+from tests.hdl.bench import (
+    Run,
+    assert_equals_model,
+    check,
+    noise,
+    paced_cases,
+    play,
+    random_writes,
+)
 from tests.hdl.designs import seeds
 from tests.support import NARROW, datapath_of, noise, random_datapath
 
@@ -160,7 +168,7 @@ def test_writable_coefficients_of_many_exponents_go_through_a_barrel_shifter():
 
 def test_limbs_that_wrap_away_take_no_pass():
     block = Block("b", whole(50), (Equation("y", (Term("x"), Term("x", 1, 3)), whole(8)),))
-    assert len(plan_serial([block], Context()).program.passes) == 2
+    assert len(plan_serial([block], UnitContext()).program.passes) == 2
     check(serial(datapath_of(block)), frames=6)
 
 
@@ -180,9 +188,9 @@ def test_a_copy_counts_no_multiplier():
 def test_spare_clocks_are_spent_on_a_smaller_engine():
     terms = tuple(Term("x", n, Fraction(99991 + 2 * n, 8**n)) for n in range(6))
     blocks = [Block("b", whole(18), (Equation("y", terms, whole(36)),))]
-    fastest = plan_serial(blocks, Context())
+    fastest = plan_serial(blocks, UnitContext())
     limits = [fastest.clocks_per_sample + spare for spare in (0, 5, 10, 1000)]
-    engines = [plan_serial(blocks, Context(clocks=limit)) for limit in limits]
+    engines = [plan_serial(blocks, UnitContext(clocks=limit)) for limit in limits]
     assert all(each.clocks_per_sample <= most for each, most in zip(engines, limits, strict=True))
     sizes = [engine.logic for engine in engines]
     assert sizes == sorted(sizes, reverse=True)

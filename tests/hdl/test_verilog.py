@@ -15,7 +15,7 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 
 import fixfilt
-from fixfilt.fixed.rounding import confine
+from fixfilt.fixed.rounding import handle_overflow
 from fixfilt.hdl.axi import AxiCore
 from fixfilt.hdl.plan import plan
 from fixfilt.hdl.ports import Port, ports
@@ -124,7 +124,7 @@ def check_core(folder, dp, text, seed=0):
     clocks = max(200, 2 * (stated.startup + stated.latency + samples * stated.clocks_per_sample))
     rows = check_text(folder, dp.name, text, AxiCore(dp), ports(dp), clocks, seed)
     taken = [row["m_axis_tdata"] for row in rows if row["m_axis_tvalid"] and row["m_axis_tready"]]
-    assert_varies([confine(bits, dp.output, "wrap") for bits in taken], dp.output)
+    assert_varies([handle_overflow(bits, dp.output, "wrap") for bits in taken], dp.output)
 
 
 @needs("iverilog", "verilator")

@@ -165,7 +165,7 @@ def test_the_diagram_has_every_format(seed):
     texts = [each.text for each in ElementTree.fromstring(diagram(design)).findall(".//{*}text")]
     boxes = [text.split()[-1] for text in texts if text]
     for block in design.blocks:
-        used = (t.coefficient for eq in block.equations for t in eq.terms if t.grain)
+        used = (t.coefficient for eq in block.equations for t in eq.terms if t.constant_factor)
         formats = [*block.formats.values(), *(c.format for c in used if c)]
         assert all(boxes.count(str(format)) >= formats.count(format) for format in formats)
 

@@ -9,7 +9,7 @@ from scipy import signal
 from fixfilt.design.filters.equalizer import Allpass, Notch, Peaking
 from fixfilt.design.filters.fir import MovingAverage
 from fixfilt.design.filters.lpf import Lpf4
-from fixfilt.fixed.linear import Analog, Linear, Scheme
+from fixfilt.fixed.linear import AnalogFilter, Linear, Scheme
 from fixfilt.response.characteristics import characteristics
 from fixfilt.response.frequency import Response
 from fixfilt.response.mask import check_scheme
@@ -90,11 +90,11 @@ def test_overshoot_in_closed_form(d):
 
 
 def test_step_times_in_closed_form():
-    found = transient(Response([Analog((), (-10 + 0j,), -30.0)], FS))
+    found = transient(Response([AnalogFilter((), (-10 + 0j,), -30.0)], FS))
     assert (found.final, found.overshoot) == approx((-3, 0))
     times = (found.half_time, found.rise_time, found.settling_time)
     assert times == approx((log(2) / 10, log(9) / 10, log(100) / 10), abs=1 / FS)
-    blocked = transient(Response([Analog((0j,), (-10 + 0j,), 1.0)], FS))
+    blocked = transient(Response([AnalogFilter((0j,), (-10 + 0j,), 1.0)], FS))
     assert (blocked.overshoot, blocked.peak) == (None, approx(1))
     assert blocked.settling_time == approx(log(100) / 10, abs=1 / FS)
 

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import signal
 
 from fixfilt import InputError
-from fixfilt.fixed.linear import Analog, Linear
+from fixfilt.fixed.linear import AnalogFilter, Linear
 from fixfilt.response.frequency import Response
 
 FS = 1000
@@ -23,7 +23,7 @@ def sections(rows, **keys):
 
 
 def analog(zeros, poles, gain):
-    return Analog(tuple(map(complex, zeros)), tuple(map(complex, poles)), gain)
+    return AnalogFilter(tuple(map(complex, zeros)), tuple(map(complex, poles)), gain)
 
 
 def test_gain_of_every_part():

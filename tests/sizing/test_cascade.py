@@ -46,10 +46,15 @@ SCHEME = {"type": "lowpass", "family": "chebyshev1", "passband": 4000, "stopband
 
 def test_stated_coefficients_get_a_higher_order_if_that_meets_the_scheme():
     stage = SCHEME | {"ripple_db": 0.1, "attenuation_db": 45}
-    least, roomier = create(stage), create(stage | {"coefficients": "s14/12"})
-    orders = [re.search(r"order (\d+)", d.stages[0].choices[0])[1] for d in (least, roomier)]
+    least, with_higher_order = create(stage), create(stage | {"coefficients": "s14/12"})
+    orders = [
+        re.search(r"order (\d+)", d.stages[0].choices[0])[1] for d in (least, with_higher_order)
+    ]
     assert int(orders[1]) > int(orders[0])
-    assert decibels(roomier, 0, 4000).min() >= -0.1 and decibels(roomier, 0, 4000).max() <= 0
+    assert (
+        decibels(with_higher_order, 0, 4000).min() >= -0.1
+        and decibels(with_higher_order, 0, 4000).max() <= 0
+    )
 
 
 def test_a_trimmed_gain_can_save_that_order():

@@ -7,7 +7,6 @@ import pytest
 from scipy import signal
 
 import fixfilt
-from fixfilt.report.tables import stimuli
 from fixfilt.verify.stimulus import standard as stimuli
 from tests.activity import traced
 from tests.support import random_datapath

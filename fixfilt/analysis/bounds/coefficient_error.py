@@ -9,11 +9,19 @@ import numpy as np
 from flint import fmpq_poly
 
 from fixfilt.analysis.norms.gain import ZERO, Gain, upward
-from fixfilt.analysis.norms.impulse import IMPULSE, Response, Sums, TooLong, follow
+from fixfilt.analysis.norms.impulse import IMPULSE, ImpulseResponses, Sums, TooLong, follow
 from fixfilt.analysis.norms.kernel import EPSILON
 from fixfilt.analysis.norms.l1 import Gains
-from fixfilt.analysis.norms.signal_flow import ENTRY, AnyStep, Boxcar, Route, Unit, Wiring, units
-from fixfilt.analysis.norms.transfer_function import Ratio
+from fixfilt.analysis.norms.signal_flow import (
+    ENTRY,
+    AnyStep,
+    BlockWeights,
+    Boxcar,
+    Segment,
+    SignalPath,
+    units,
+)
+from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.fixed.equations import INPUT, Downsample, Upsample
 from fixfilt.fixed.linear import Linear
 
@@ -32,17 +40,17 @@ def _terms(linear: Linear) -> Iterator[list[tuple[str, int, Fraction]]]:
     yield [(INPUT, 0, linear.gain)]
 
 
-def _chain(ideals: Sequence[Linear]) -> list[Wiring | Upsample | Downsample]:
-    steps: list[Wiring | Upsample | Downsample] = []
+def _chain(ideals: Sequence[Linear]) -> list[BlockWeights | Upsample | Downsample]:
+    steps: list[BlockWeights | Upsample | Downsample] = []
     for linear in ideals:
         steps += [Upsample(linear.up)] * (linear.up > 1)
         for terms in _terms(linear):
-            steps.append(Wiring(f"b{len(steps)}", (("y", tuple(terms)),)))
+            steps.append(BlockWeights(f"b{len(steps)}", (("y", tuple(terms)),)))
         steps += [Downsample(linear.down)] * (linear.down > 1)
     return steps
 
 
-def _multiplied_out(route: Route) -> list[tuple] | None:
+def _multiplied_out(route: SignalPath) -> list[tuple] | None:
     """The route as the fewest upfirdn stages (up, numerator, denominator, down)."""
     stages, (up, top, bottom, down) = [], (1, fmpq_poly([1]), fmpq_poly([1]), 1)
 
@@ -65,23 +73,23 @@ def _multiplied_out(route: Route) -> list[tuple] | None:
         order = operator.length if isinstance(operator, Boxcar) else operator.order
         if max(top.degree(), bottom.degree()) + order * down > _MAX_DEGREE:
             return None
-        ratio = Ratio.of([1] * order) if isinstance(operator, Boxcar) else operator
+        ratio = TransferFunction.of([1] * order) if isinstance(operator, Boxcar) else operator
         top, bottom = top * spaced(ratio.numerator, down), bottom * spaced(ratio.denominator, down)
     return [*stages, (up, top, bottom, down)]
 
 
-def _response(chain: Gains) -> Response:
+def _response(chain: Gains) -> ImpulseResponses:
     response, inherited = IMPULSE, 0.0
     for index, unit in enumerate(chain.units):
         onward, route = chain.entering(index), unit.routes(ENTRY)[-1]
         assert onward and route
-        inherited += response.error * upward(onward.peak)
+        inherited += response.error * upward(onward.l1_norm)
         response = follow(replace(response, error=0.0), route)
     return replace(response, error=response.error + inherited)
 
 
 @lru_cache(maxsize=256)
-def _difference(built: tuple[Unit, ...], ideals: tuple[Linear, ...]) -> Gain | None:
+def _difference(built: tuple[Segment, ...], ideals: tuple[Linear, ...]) -> Gain | None:
     chains = Gains(step for unit in built for step in unit.steps), Gains(_chain(ideals))
     ours, theirs = (chain.gain(ENTRY) for chain in chains)
     if ours is None or theirs is None:
@@ -90,7 +98,9 @@ def _difference(built: tuple[Unit, ...], ideals: tuple[Linear, ...]) -> Gain | N
     if exact[0] is not None and exact[0] == exact[1]:
         return ZERO
     apart = Gain(
-        ours.positive + theirs.negative, ours.negative + theirs.positive, ours.peak + theirs.peak
+        ours.positive + theirs.negative,
+        ours.negative + theirs.positive,
+        ours.l1_norm + theirs.l1_norm,
     )
     try:
         first, second = map(_response, chains)
@@ -102,7 +112,7 @@ def _difference(built: tuple[Unit, ...], ideals: tuple[Linear, ...]) -> Gain | N
     values[:, : first.values.shape[1]] = first.values
     values[:, : second.values.shape[1]] -= second.values
     error = first.error + second.error + EPSILON * float(np.abs(values).sum())
-    found = Sums.of(Response(values, first.period, error)).gain()
+    found = Sums.of(ImpulseResponses(values, first.period, error)).gain()
     return found.tightened(apart) if found else apart
 
 

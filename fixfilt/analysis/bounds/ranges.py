@@ -76,7 +76,7 @@ def total_span(parts: Iterable[tuple[Gain | None, Span]]) -> Span | None:
     for gain, span in parts:
         if gain is None:
             return None
-        if gain.peak:
+        if gain.l1_norm:
             least, greatest = gain.span(*span)
             low, high = low + least, high + greatest
     return low, high

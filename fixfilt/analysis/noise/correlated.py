@@ -12,8 +12,8 @@ from flint import fmpq_poly
 
 from fixfilt.analysis.noise.spectrum import grid, power_response
 from fixfilt.analysis.norms.l1 import Gains
-from fixfilt.analysis.norms.signal_flow import ENTRY, Route, Wiring, filter_route
-from fixfilt.analysis.norms.transfer_function import NOTHING, WIRE, Ratio, to_fmpq
+from fixfilt.analysis.norms.signal_flow import ENTRY, BlockWeights, SignalPath, filter_route
+from fixfilt.analysis.norms.transfer_function import NOTHING, WIRE, TransferFunction, to_fmpq
 from fixfilt.analysis.stimulus.excitation import BUSY_LEVEL
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Block, Sum
@@ -21,18 +21,18 @@ from fixfilt.fixed.equations import INPUT, Block, Sum
 _BUSY = 0.25  # LSB rms, from sample to sample. Successive errors then correlate by under 0.2.
 
 
-def _dropped(block: Block, total: Sum) -> Ratio:
+def _dropped(block: Block, total: Sum) -> TransferFunction:
     """From the block's input to the sum in LSB, less the whole LSBs that each weight gives."""
-    wiring, ratio = Wiring.of(block), NOTHING
+    wiring, ratio = BlockWeights.of(block), NOTHING
     for product in total.products:
         weight = Fraction(product.multiplier, total.denominator)
         rest = fmpq_poly([to_fmpq((weight - round(weight)) / product.format.lsb)])
         operand = WIRE if product.signal == INPUT else wiring.transfer(INPUT, product.signal)
-        ratio += operand * Ratio.of(rest.left_shift(product.delay))
+        ratio += operand * TransferFunction.of(rest.left_shift(product.delay))
     return ratio
 
 
-def _movement(datapath: Datapath, route: Route, rate: Fraction) -> float:
+def _movement(datapath: Datapath, route: SignalPath, rate: Fraction) -> float:
     """The rms of the difference of successive samples, or of their sum if that is less."""
     f = grid(datapath, rate)
     low, high = datapath.input_codes
@@ -44,13 +44,13 @@ def _movement(datapath: Datapath, route: Route, rate: Fraction) -> float:
 
 def idle_quantizers(datapath: Datapath, chain: Gains, paths: Iterable[str]) -> tuple[str, ...]:
     """Those of `paths` whose sums move too little. A CIC's never do: it integrates."""
-    before: Route | None = ()
+    before: SignalPath | None = ()
     blocks = {s.name: (s, rate) for s, rate in datapath.timed_steps() if isinstance(s, Block)}
     wanted, found = set(paths), []
     for unit in chain.units:
         if before is None:
             break
-        if isinstance(wiring := unit.steps[0], Wiring) and len(unit.steps) == 1:
+        if isinstance(wiring := unit.steps[0], BlockWeights) and len(unit.steps) == 1:
             block, rate = blocks[wiring.name]
             for path, total in zip(unit.nodes, block.sums, strict=True):
                 route = filter_route(_dropped(block, total)) if path in wanted else None

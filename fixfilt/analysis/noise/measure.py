@@ -141,7 +141,7 @@ def _slowest_nyquist(datapath: Datapath) -> float:
 def _in_passband(datapath: Datapath) -> float:
     """The frequency that has 30 % of the passband's width below it."""
     response = Response.of(datapath)
-    f = response.landmarks(0, _slowest_nyquist(datapath))
+    f = response.adaptive_grid(0, _slowest_nyquist(datapath))
     gain = response.magnitude((f[1:] + f[:-1]) / 2)
     width = np.cumsum(np.diff(f) * (gain >= gain.max() / math.sqrt(2)))
     index = int(np.searchsorted(width, 0.3 * width[-1]))

@@ -26,8 +26,8 @@ from fixfilt.analysis.norms.gain import upward
 from fixfilt.analysis.norms.impulse import filtered
 from fixfilt.analysis.norms.kernel import Floats
 from fixfilt.analysis.norms.l1 import Gains
-from fixfilt.analysis.norms.signal_flow import ENTRY, Route
-from fixfilt.analysis.norms.transfer_function import MAX_POLES, Ratio
+from fixfilt.analysis.norms.signal_flow import ENTRY, SignalPath
+from fixfilt.analysis.norms.transfer_function import MAX_POLES, TransferFunction
 from fixfilt.analysis.rounding_error import RoundingError
 from fixfilt.analysis.stimulus.excitation import busy_input, memory, speedup
 from fixfilt.fixed.datapath import Datapath
@@ -135,11 +135,11 @@ def _patterned(
     }
 
 
-def _slow_power(route: Route, shape: Floats, f: Floats) -> float:
+def _slow_power(route: SignalPath, shape: Floats, f: Floats) -> float:
     """The power gain of a route whose impulse response is too long to sum."""
-    ratios = [operator for operator in route if isinstance(operator, Ratio)]
+    ratios = [operator for operator in route if isinstance(operator, TransferFunction)]
     if len(ratios) == len(route) and sum(ratio.order for ratio in ratios) <= MAX_POLES:
-        return upward(reduce(Ratio.__mul__, ratios).energy)
+        return upward(reduce(TransferFunction.__mul__, ratios).energy)
     return 2 * float(np.trapezoid(shape, f))
 
 

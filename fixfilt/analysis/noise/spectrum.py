@@ -8,8 +8,8 @@ from flint import fmpq_poly
 
 from fixfilt.analysis.norms.impulse import IMPULSE, TooLong, follow, taps_of
 from fixfilt.analysis.norms.kernel import Floats, nearest_floats
-from fixfilt.analysis.norms.signal_flow import Boxcar, Route
-from fixfilt.analysis.norms.transfer_function import MAX_POLES, Ratio, to_fraction
+from fixfilt.analysis.norms.signal_flow import Boxcar, SignalPath
+from fixfilt.analysis.norms.transfer_function import MAX_POLES, TransferFunction, to_fraction
 from fixfilt.analysis.stimulus.excitation import memory
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Downsample, Upsample
@@ -18,7 +18,7 @@ from fixfilt.response.frequency import Response
 
 def grid(datapath: Datapath, rate: Fraction) -> Floats:
     """Frequencies for a signal sampled at `rate` hertz, dense around every pole of the design."""
-    marks = Response.of(datapath).landmarks(0, float(rate) / 2, 129) / float(rate)
+    marks = Response.of(datapath).adaptive_grid(0, float(rate) / 2, 129) / float(rate)
     slowest = memory(datapath).slowest * float(rate / datapath.sample_rate)
     return np.union1d(marks, np.geomspace(0.01 / max(100, slowest), 0.5, 128))
 
@@ -28,7 +28,7 @@ def _boxcar_power(length: int, f: Floats) -> Floats:
 
 
 @lru_cache(maxsize=4096)
-def _expansions(ratio: Ratio) -> list[list[Floats]]:
+def _expansions(ratio: TransferFunction) -> list[list[Floats]]:
     """Numerator and denominator in powers of 1 - 1/z and of 1 + 1/z: no digits cancel at z = ±1."""
     return [
         [nearest_floats(poly(fmpq_poly([sign, -sign])).coeffs()[::-1]) for sign in (1, -1)]
@@ -36,7 +36,7 @@ def _expansions(ratio: Ratio) -> list[list[Floats]]:
     ]
 
 
-def _ratio_power(ratio: Ratio, f: Floats) -> Floats:
+def _ratio_power(ratio: TransferFunction, f: Floats) -> Floats:
     if ratio.order > MAX_POLES:  # So long a filter has no poles: see `filter_route`.
         taps = taps_of(ratio)
         used = np.flatnonzero(taps)
@@ -51,7 +51,7 @@ def _ratio_power(ratio: Ratio, f: Floats) -> Floats:
     return np.abs(top / bottom) ** 2
 
 
-def _aliased(route: Route, f: Floats) -> Floats:
+def _aliased(route: SignalPath, f: Floats) -> Floats:
     """The spectrum after a route that ends by downsampling, from its impulse responses."""
     from scipy import fft
 
@@ -69,7 +69,7 @@ def _aliased(route: Route, f: Floats) -> Floats:
     return np.interp(f, np.linspace(0, 0.5, len(dense)), dense).clip(0)
 
 
-def power_response(route: Route, f: Floats) -> Floats:
+def power_response(route: SignalPath, f: Floats) -> Floats:
     """The spectrum at the end of `route`, for white noise of power 1. Its mean is the power."""
     total = np.ones(f.shape)
     for index in reversed(range(len(route))):
@@ -85,11 +85,11 @@ def power_response(route: Route, f: Floats) -> Floats:
     return total
 
 
-def steady_gain(route: Route) -> Fraction:
+def steady_gain(route: SignalPath) -> Fraction:
     """The mean of what a constant 1 becomes."""
     total = Fraction(1)
     for operator in route:
-        if isinstance(operator, Ratio):
+        if isinstance(operator, TransferFunction):
             total *= to_fraction(operator.numerator(1) / operator.denominator(1))
         elif isinstance(operator, Boxcar):
             total *= operator.length
@@ -98,7 +98,7 @@ def steady_gain(route: Route) -> Fraction:
     return total
 
 
-def keeps_constants(route: Route) -> bool:
+def keeps_constants(route: SignalPath) -> bool:
     """Whether a constant ends as a constant: a boxcar fills the gaps that each upsampler leaves."""
     return all(
         after == Boxcar(operator.factor)

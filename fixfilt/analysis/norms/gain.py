@@ -31,7 +31,7 @@ class Gain:
 
     positive: Fraction
     negative: Fraction
-    peak: Fraction
+    l1_norm: Fraction
     power: float = math.nan
 
     @classmethod
@@ -40,7 +40,7 @@ class Gain:
 
     def span(self, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
         """The range of the output for any input from `low` <= 0 to `high` >= 0."""
-        even, extra = min(high, -low) * self.peak, high + low
+        even, extra = min(high, -low) * self.l1_norm, high + low
         if extra >= 0:
             return -even - extra * self.negative, even + extra * self.positive
         return -even + extra * self.positive, even - extra * self.negative
@@ -48,14 +48,14 @@ class Gain:
     def then(self, other: "Gain") -> "Gain":
         """A bound for this filter followed by `other`: exact if neither response changes sign."""
         low, high = other.span(-self.negative, self.positive)
-        return Gain(high, -low, self.peak * other.peak)
+        return Gain(high, -low, self.l1_norm * other.l1_norm)
 
     def tightened(self, other: "Gain") -> "Gain":
         """The better of two bounds on the same response."""
         return Gain(
             min(self.positive, other.positive),
             min(self.negative, other.negative),
-            min(self.peak, other.peak),
+            min(self.l1_norm, other.l1_norm),
             self.power,
         )
 

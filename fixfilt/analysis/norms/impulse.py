@@ -11,8 +11,8 @@ from flint import fmpq_poly
 
 from fixfilt.analysis.norms.gain import Gain, upward
 from fixfilt.analysis.norms.kernel import EPSILON, WIDTH, Floats, Recursion, nearest_floats
-from fixfilt.analysis.norms.signal_flow import SHORT, Boxcar, Operator, Route
-from fixfilt.analysis.norms.transfer_function import Ratio
+from fixfilt.analysis.norms.signal_flow import SHORT, Boxcar, Operator, SignalPath
+from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.fixed.equations import Downsample, Upsample
 
 MAX_SAMPLES = 1 << 25
@@ -24,7 +24,7 @@ class TooLong(Exception):
 
 
 @dataclass(frozen=True)
-class Response:
+class ImpulseResponses:
     """Row a answers an impulse at sample a of the source.
 
     An impulse `len(values)` samples later gives the same answer `period` samples later. The exact
@@ -36,7 +36,7 @@ class Response:
     error: float = 0.0
 
 
-IMPULSE = Response(np.ones((1, 1)))
+IMPULSE = ImpulseResponses(np.ones((1, 1)))
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Sums:
     error: float
 
     @classmethod
-    def of(cls, response: Response) -> "Sums":
+    def of(cls, response: ImpulseResponses) -> "Sums":
         values, period = response.values, response.period
         parts = np.zeros((3, -(-values.shape[1] // period) * period))
         above = np.maximum(values, 0)
@@ -73,15 +73,15 @@ def _afford(samples: int, products: int = 0) -> None:
         raise TooLong
 
 
-def _upsample(response: Response, factor: int) -> Response:
+def _upsample(response: ImpulseResponses, factor: int) -> ImpulseResponses:
     rows, length = response.values.shape
     _afford(max(rows * length, 3 * WIDTH * response.period // 4) * factor)
     values = np.zeros((rows, (length - 1) * factor + 1))
     values[:, ::factor] = response.values
-    return Response(values, response.period * factor, response.error)
+    return ImpulseResponses(values, response.period * factor, response.error)
 
 
-def _downsample(response: Response, factor: int) -> Response:
+def _downsample(response: ImpulseResponses, factor: int) -> ImpulseResponses:
     """Each impulse that meets the downsampler in a new phase gets a row of its own."""
     (rows, length), period = response.values.shape, response.period
     copies = factor // math.gcd(period, factor)
@@ -92,15 +92,17 @@ def _downsample(response: Response, factor: int) -> Response:
     padded[:, lead : lead + length] = response.values
     windows = np.lib.stride_tricks.sliding_window_view(padded, (kept - 1) * factor + 1, axis=1)
     values = windows[:, lead::-period, ::factor].swapaxes(0, 1).reshape(copies * rows, kept)
-    return Response(values, period * copies // factor, response.error)
+    return ImpulseResponses(values, period * copies // factor, response.error)
 
 
-def _convolved(response: Response, values: Floats, terms: int, peak: float) -> Response:
+def _convolved(
+    response: ImpulseResponses, values: Floats, terms: int, peak: float
+) -> ImpulseResponses:
     slip = (terms + 2) * EPSILON * float(np.abs(response.values).sum())
-    return Response(values, response.period, (response.error + slip) * peak + 1e-290)
+    return ImpulseResponses(values, response.period, (response.error + slip) * peak + 1e-290)
 
 
-def _boxcar(response: Response, size: int) -> Response:
+def _boxcar(response: ImpulseResponses, size: int) -> ImpulseResponses:
     """Each window is the end of one stretch of `size` samples and the start of the next."""
     rows, length = response.values.shape
     _afford(rows * (length + size))
@@ -112,7 +114,7 @@ def _boxcar(response: Response, size: int) -> Response:
 
 
 @lru_cache(maxsize=256)
-def taps_of(ratio: Ratio) -> Floats:
+def taps_of(ratio: TransferFunction) -> Floats:
     """The numerator in floats. A long run of equal taps is converted once."""
     top = ratio.numerator
     if top == fmpq_poly([1] * top.length()) * top[0]:
@@ -120,9 +122,9 @@ def taps_of(ratio: Ratio) -> Floats:
     return nearest_floats(top.coeffs())
 
 
-def _fir(response: Response, ratio: Ratio) -> Response:
+def _fir(response: ImpulseResponses, ratio: TransferFunction) -> ImpulseResponses:
     taps, (rows, length) = taps_of(ratio), response.values.shape
-    used, peak = np.flatnonzero(taps), upward(ratio.gain.peak)
+    used, peak = np.flatnonzero(taps), upward(ratio.gain.l1_norm)
     if (taps[used[0] :] == taps[-1]).all() and len(used) > SHORT:
         summed = _boxcar(response, len(used))
         values = np.pad(summed.values * taps[-1], ((0, 0), (used[0], 0)))
@@ -138,7 +140,7 @@ def _fir(response: Response, ratio: Ratio) -> Response:
 
 
 @lru_cache(maxsize=8192)
-def _recursion(ratios: tuple[Ratio, ...]) -> Recursion | None:
+def _recursion(ratios: tuple[TransferFunction, ...]) -> Recursion | None:
     """The filters over a common denominator, unless that makes them much longer."""
     common = fmpq_poly([1])
     for ratio in ratios:
@@ -152,17 +154,20 @@ def _recursion(ratios: tuple[Ratio, ...]) -> Recursion | None:
 
 
 def _run(
-    response: Response, ratios: tuple[Ratio, ...], recursion: Recursion, longest: int
-) -> tuple[list[Sums], Response]:
+    response: ImpulseResponses,
+    ratios: tuple[TransferFunction, ...],
+    recursion: Recursion,
+    longest: int,
+) -> tuple[list[Sums], ImpulseResponses]:
     longest = min(longest, MAX_SAMPLES // len(response.values))
     values, parts, errors = recursion.run(response.values, response.period, longest)
     if response.error:
-        errors += [response.error * upward(ratio.gain.peak) for ratio in ratios]
+        errors += [response.error * upward(ratio.gain.l1_norm) for ratio in ratios]
     sums = [Sums(part, values.size, error) for part, error in zip(parts, errors, strict=True)]
-    return sums, Response(values, response.period, errors[0])
+    return sums, ImpulseResponses(values, response.period, errors[0])
 
 
-def _apply(response: Response, operator: Operator, longest: int) -> Response:
+def _apply(response: ImpulseResponses, operator: Operator, longest: int) -> ImpulseResponses:
     if isinstance(operator, Upsample):
         return _upsample(response, operator.factor)
     if isinstance(operator, Downsample):
@@ -170,7 +175,7 @@ def _apply(response: Response, operator: Operator, longest: int) -> Response:
     if isinstance(operator, Boxcar):
         return _boxcar(response, operator.length)
     if not operator:
-        return Response(np.zeros((len(response.values), 1)), response.period)
+        return ImpulseResponses(np.zeros((len(response.values), 1)), response.period)
     if operator.order == 0 and operator.numerator == 1:
         return response
     recursion = _recursion((operator,)) if operator.poles else None
@@ -179,7 +184,9 @@ def _apply(response: Response, operator: Operator, longest: int) -> Response:
     return _run(response, (operator,), recursion, longest)[1]
 
 
-def follow(response: Response, route: Route, horizon: int | None = None) -> Response:
+def follow(
+    response: ImpulseResponses, route: SignalPath, horizon: int | None = None
+) -> ImpulseResponses:
     """The response after `route`.
 
     With a `horizon`, only what comes within that many source samples is kept; `error` is then void.
@@ -196,7 +203,7 @@ def follow(response: Response, route: Route, horizon: int | None = None) -> Resp
     return response
 
 
-def filtered(x: Floats, route: Route) -> Floats:
+def filtered(x: Floats, route: SignalPath) -> Floats:
     """What `route` makes of the signal `x`, for as long as that lasts."""
     for operator in route:
         if isinstance(operator, Downsample):
@@ -204,14 +211,16 @@ def filtered(x: Floats, route: Route) -> Floats:
         elif isinstance(operator, Upsample):
             x = np.pad(x[:, None], ((0, 0), (0, operator.factor - 1))).ravel()
         else:
-            y = _apply(Response(x[None]), operator, len(x)).values[0, : len(x)]
+            y = _apply(ImpulseResponses(x[None]), operator, len(x)).values[0, : len(x)]
             x = np.pad(y, (0, len(x) - len(y)))
     return x
 
 
-def measure(response: Response, routes: Sequence[Route]) -> tuple[list[Sums], Response]:
+def measure(
+    response: ImpulseResponses, routes: Sequence[SignalPath]
+) -> tuple[list[Sums], ImpulseResponses]:
     """The sums after each of `routes`, and the whole response after the first."""
-    ratios = tuple(r[0] for r in routes if len(r) == 1 and isinstance(r[0], Ratio))
+    ratios = tuple(r[0] for r in routes if len(r) == 1 and isinstance(r[0], TransferFunction))
     with np.errstate(all="ignore"):
         if len(ratios) == len(routes) <= WIDTH and (recursion := _recursion(ratios)):
             return _run(response, ratios, recursion, MAX_SAMPLES)

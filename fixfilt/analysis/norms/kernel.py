@@ -12,7 +12,7 @@ from llvmlite import ir
 from numpy.typing import NDArray
 
 from fixfilt.analysis.norms.gain import upward
-from fixfilt.analysis.norms.transfer_function import Ratio, to_fraction
+from fixfilt.analysis.norms.transfer_function import TransferFunction, to_fraction
 from fixfilt.model.llvm.jit import compile_module
 
 Floats = NDArray[np.float64]
@@ -131,7 +131,7 @@ class Recursion:
     """
 
     def __init__(self, numerators: Sequence[Any], denominator: Any) -> None:
-        poles = Ratio(fmpq_poly([1]), denominator)
+        poles = TransferFunction(fmpq_poly([1]), denominator)
         n = self._order = max(1, poles.poles, *(top.degree() for top in numerators))
         step = fmpq_poly([1, 1 if denominator[1] > 0 else -1])
         basis = fmpq_mat(n, n, [(step**k)[j] for k in range(n) for j in range(n)])

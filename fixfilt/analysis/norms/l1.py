@@ -8,18 +8,18 @@ from functools import lru_cache
 import numpy as np
 
 from fixfilt.analysis.norms.gain import ZERO, Gain, upward
-from fixfilt.analysis.norms.impulse import IMPULSE, Response, Sums, TooLong, measure
+from fixfilt.analysis.norms.impulse import IMPULSE, ImpulseResponses, Sums, TooLong, measure
 from fixfilt.analysis.norms.kernel import Floats
 from fixfilt.analysis.norms.signal_flow import (
     ENTRY,
     AnyStep,
-    Route,
-    Unit,
-    Wiring,
+    BlockWeights,
+    Segment,
+    SignalPath,
     route_gain,
     units,
 )
-from fixfilt.analysis.norms.transfer_function import Ratio
+from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.errors import InputError, suggest
 
 OUTPUT = "output"
@@ -33,17 +33,17 @@ class _Row:
     peaks: Floats
 
 
-def _width(unit: Unit) -> int:
+def _width(unit: Segment) -> int:
     return len(unit.nodes) or 1
 
 
-def _silent(route: Route) -> bool:
-    return isinstance(route[0], Ratio) and not route[0]
+def _silent(route: SignalPath) -> bool:
+    return isinstance(route[0], TransferFunction) and not route[0]
 
 
 def _through(
-    response: Response, routes: Sequence[Route | None]
-) -> tuple[list[Sums | None], Response | None]:
+    response: ImpulseResponses, routes: Sequence[SignalPath | None]
+) -> tuple[list[Sums | None], ImpulseResponses | None]:
     """The sums at each target of a unit, and the response at its output, where there are any."""
     live = {i: route for i, route in reversed(list(enumerate(routes))) if route}
     live = {i: route for i, route in live.items() if not _silent(route)}
@@ -59,12 +59,12 @@ def _best(followed: Gain | None, first: Gain | None, second: Gain | None) -> Gai
     """The better of a response that was followed, and the product of its two halves' gains."""
     if first is None or second is None:
         return None
-    if not (first.peak and second.peak):
+    if not (first.l1_norm and second.l1_norm):
         return ZERO
     if followed is None:
         return first.then(second)
     # Exact products are costly, and help only where they are about as good.
-    if upward(first.peak) * upward(second.peak) > 1.001 * upward(followed.peak):
+    if upward(first.l1_norm) * upward(second.l1_norm) > 1.001 * upward(followed.l1_norm):
         return followed
     return followed.tightened(first.then(second))
 
@@ -72,7 +72,7 @@ def _best(followed: Gain | None, first: Gain | None, second: Gain | None) -> Gai
 class _Tail:
     """A unit and all that follows it."""
 
-    def __init__(self, unit: Unit, rest: "_Tail | None") -> None:
+    def __init__(self, unit: Segment, rest: "_Tail | None") -> None:
         self.unit, self.rest = unit, rest
         self.width: int = _width(unit) + (rest.width if rest else 0)
         self._rows: dict[str, _Row] = {}
@@ -86,7 +86,7 @@ class _Tail:
             for tail in reversed(pending):  # From the end, so that a long chain does not recurse.
                 tail.row(ENTRY)
             gains = tuple(self._follow(source))
-            peaks = np.array([upward(gain.peak) if gain else math.inf for gain in gains])
+            peaks = np.array([upward(gain.l1_norm) if gain else math.inf for gain in gains])
             self._rows[source] = _Row(gains, peaks)
         return self._rows[source]
 
@@ -126,7 +126,7 @@ class Gains:
     A target is `block.node` or "output". Each source's gains are computed when first asked for.
     """
 
-    def __init__(self, chain: Iterable[AnyStep | Wiring]) -> None:
+    def __init__(self, chain: Iterable[AnyStep | BlockWeights]) -> None:
         self.units = units(chain)
         self.nodes = tuple(node for unit in self.units for node in unit.nodes)
         self._tails: list[_Tail] = []
@@ -151,19 +151,19 @@ class Gains:
         tail, place = self._sources[source], self._targets[target]
         return tail.row(source).gains[place] if -place <= tail.width else ZERO
 
-    def peak(self, source: str, target: str = OUTPUT) -> float:
+    def l1_norm(self, source: str, target: str = OUTPUT) -> float:
         """An upper bound on the L1 norm, which is infinite if no bound is known."""
         gain = self.gain(source, target)
-        return upward(gain.peak) if gain else math.inf
+        return upward(gain.l1_norm) if gain else math.inf
 
     def entering(self, index: int, target: str = OUTPUT) -> Gain | None:
         """From the input of unit `index` to a target in that unit or after it."""
         return self._tails[index].row(ENTRY).gains[self._targets[target]]
 
-    def route(self, source: str, target: str = OUTPUT) -> Route | None:
+    def route(self, source: str, target: str = OUTPUT) -> SignalPath | None:
         """The exact operators from a source to a target that does not come before it."""
         self._check(source, target)
-        whole: Route = ()
+        whole: SignalPath = ()
         tail: _Tail | None = self._sources[source]
         while tail and -self._targets[target] <= tail.width:
             routes = tail.unit.routes(ENTRY if whole else source)

@@ -14,7 +14,13 @@ from typing import NamedTuple
 from flint import fmpq_poly
 
 from fixfilt.analysis.norms.gain import UNITY, Gain
-from fixfilt.analysis.norms.transfer_function import DIFFERENCE, NOTHING, WIRE, Ratio, to_fmpq
+from fixfilt.analysis.norms.transfer_function import (
+    DIFFERENCE,
+    NOTHING,
+    WIRE,
+    TransferFunction,
+    to_fmpq,
+)
 from fixfilt.fixed.equations import INPUT, Block, Downsample, Upsample
 from fixfilt.structures.draft import Draft
 
@@ -35,16 +41,16 @@ class Boxcar:
     length: int
 
 
-Operator = Ratio | Boxcar | RateChange
-Route = tuple[Operator, ...]
+Operator = TransferFunction | Boxcar | RateChange
+SignalPath = tuple[Operator, ...]
 """Stable operators, in the order that a signal meets them."""
 
 
-def route_gain(route: Route) -> Gain:
+def route_gain(route: SignalPath) -> Gain:
     """A bound in closed form, from each operator on its own."""
     total = UNITY
     for before, operator in zip((None, *route), route, strict=False):
-        if isinstance(operator, Ratio):
+        if isinstance(operator, TransferFunction):
             total = total.then(operator.gain)
         elif isinstance(operator, Boxcar):
             spacing = before.factor if isinstance(before, Upsample) else 1
@@ -52,14 +58,14 @@ def route_gain(route: Route) -> Gain:
     return total
 
 
-class Wiring(NamedTuple):
+class BlockWeights(NamedTuple):
     """A block without its formats: for each node, the (signal, delay, weight) of each term."""
 
     name: str
     nodes: tuple[tuple[str, tuple[tuple[str, int, Fraction], ...]], ...]
 
     @classmethod
-    def of(cls, step: Block | Draft) -> "Wiring":
+    def of(cls, step: Block | Draft) -> "BlockWeights":
         nodes = step.equations if isinstance(step, Block) else step.nodes
         return cls(
             step.name,
@@ -73,20 +79,20 @@ class Wiring(NamedTuple):
     def output(self) -> str:
         return self.nodes[-1][0]
 
-    def transfer(self, source: str, target: str) -> Ratio:
+    def transfer(self, source: str, target: str) -> TransferFunction:
         """From `x`, or from a value added to the node `source`, to the node `target`."""
         return _solve(self.nodes)[target].get(source, NOTHING)
 
 
 @lru_cache(maxsize=4096)
-def _solve(nodes: tuple) -> Mapping[str, Mapping[str, Ratio]]:
+def _solve(nodes: tuple) -> Mapping[str, Mapping[str, TransferFunction]]:
     """Gauss-Jordan elimination. A key (name,) is a node's value, and a bare name a source."""
     rows: dict[str, dict] = {}
     for name, terms in nodes:
         row = rows[name] = {name: WIRE}
         for signal, delay, weight in terms:
             key = INPUT if signal == INPUT else (signal,)
-            term = Ratio.of(fmpq_poly([to_fmpq(weight)]).left_shift(delay))
+            term = TransferFunction.of(fmpq_poly([to_fmpq(weight)]).left_shift(delay))
             row[key] = row[key] + term if key in row else term
     for name, pivot in rows.items():
         if loop := pivot.pop((name,), None):
@@ -99,23 +105,25 @@ def _solve(nodes: tuple) -> Mapping[str, Mapping[str, Ratio]]:
     return rows
 
 
-def filter_route(ratio: Ratio) -> Route | None:
+def filter_route(ratio: TransferFunction) -> SignalPath | None:
     """One filter as operators; None if it is not stable."""
     if not ratio.stable:
         return None
     if ratio.poles and ratio.order > max(ratio.poles, SHORT):
-        return Ratio.of(ratio.numerator), Ratio.of(1, ratio.denominator)
+        return TransferFunction.of(ratio.numerator), TransferFunction.of(1, ratio.denominator)
     return (ratio,)
 
 
-def _across(before: Ratio, change: RateChange, after: Ratio) -> Route | None:
+def _across(
+    before: TransferFunction, change: RateChange, after: TransferFunction
+) -> SignalPath | None:
     """A difference at the low rate and an integrator at the high rate make a boxcar."""
     down = isinstance(change, Downsample)
     fast, slow = (before, after) if down else (after, before)
-    boxcars: Route = ()
+    boxcars: SignalPath = ()
     while fast.integrates and slow.numerator(1) == 0:
-        fast = Ratio(fast.numerator, fast.denominator // DIFFERENCE)
-        slow = Ratio(slow.numerator // DIFFERENCE, slow.denominator)
+        fast = TransferFunction(fast.numerator, fast.denominator // DIFFERENCE)
+        slow = TransferFunction(slow.numerator // DIFFERENCE, slow.denominator)
         boxcars += (Boxcar(change.factor),)
     high, low = filter_route(fast), filter_route(slow)
     if high is None or low is None:
@@ -123,41 +131,41 @@ def _across(before: Ratio, change: RateChange, after: Ratio) -> Route | None:
     return (*high, *boxcars, change, *low) if down else (*low, change, *boxcars, *high)
 
 
-class Unit:
+class Segment:
     """Steps with at most one rate change. Its last target is its output."""
 
-    def __init__(self, steps: tuple[Wiring | RateChange, ...]) -> None:
+    def __init__(self, steps: tuple[BlockWeights | RateChange, ...]) -> None:
         self.steps = steps
         self._places = {ENTRY: (0, INPUT)}
         targets = []
         for index, step in enumerate(steps):
-            if isinstance(step, Wiring):
+            if isinstance(step, BlockWeights):
                 names = [name for name, _ in step.nodes]
                 self._places |= {f"{step.name}.{name}": (index, name) for name in (INPUT, *names)}
                 targets += [f"{step.name}.{name}" for name in names]
         self.nodes = tuple(targets)
         self.sources = tuple(self._places)
-        self._routes: dict[str, tuple[Route | None, ...]] = {}
+        self._routes: dict[str, tuple[SignalPath | None, ...]] = {}
 
-    def routes(self, source: str) -> tuple[Route | None, ...]:
+    def routes(self, source: str) -> tuple[SignalPath | None, ...]:
         """To each node, or to the output of a bare rate change. None: the gain is unbounded."""
         if source not in self._routes:
             ends = [self._places[node] for node in self.nodes] or [(0, "")]
             self._routes[source] = tuple(self._route(self._places[source], end) for end in ends)
         return self._routes[source]
 
-    def _route(self, start: tuple[int, str], end: tuple[int, str]) -> Route | None:
-        sides: list[list[Ratio]] = [[]]
+    def _route(self, start: tuple[int, str], end: tuple[int, str]) -> SignalPath | None:
+        sides: list[list[TransferFunction]] = [[]]
         changes = []
         for index in range(start[0], end[0] + 1):
             step = self.steps[index]
-            if isinstance(step, Wiring):
+            if isinstance(step, BlockWeights):
                 source = start[1] if index == start[0] else INPUT
                 sides[-1].append(step.transfer(source, end[1] if index == end[0] else step.output))
             else:
                 changes.append(step)
                 sides.append([])
-        products = [reduce(Ratio.__mul__, side) if side else WIRE for side in sides]
+        products = [reduce(TransferFunction.__mul__, side) if side else WIRE for side in sides]
         if end[0] < start[0] or not all(products):
             return (NOTHING,)
         return _across(products[0], changes[0], products[1]) if changes else filter_route(*products)
@@ -167,10 +175,10 @@ class Unit:
         return self._route((0, INPUT), self._places[self.nodes[-1]]) is not None
 
 
-_unit = lru_cache(maxsize=4096)(Unit)
+_unit = lru_cache(maxsize=4096)(Segment)
 
 
-def _spans(steps: Sequence[Wiring | RateChange], index: int, floor: int) -> Iterator[slice]:
+def _spans(steps: Sequence[BlockWeights | RateChange], index: int, floor: int) -> Iterator[slice]:
     """The runs of steps that could cancel the poles of the block at `index`, shortest first.
 
     Those across a rate change come first: a high-pass beside a CIC has zeros at DC too, but they
@@ -181,18 +189,18 @@ def _spans(steps: Sequence[Wiring | RateChange], index: int, floor: int) -> Iter
         starts = range(max(floor, index - size + 1), min(index, len(steps) - size) + 1)
         for start in starts if backward else reversed(starts):
             run = steps[start : start + size]
-            ends = isinstance(run[0], Wiring) and isinstance(run[-1], Wiring)
-            if ends and sum(not isinstance(step, Wiring) for step in run) == changes:
+            ends = isinstance(run[0], BlockWeights) and isinstance(run[-1], BlockWeights)
+            if ends and sum(not isinstance(step, BlockWeights) for step in run) == changes:
                 yield slice(start, start + size)
 
 
-def units(chain: Iterable[AnyStep | Wiring]) -> tuple[Unit, ...]:
+def units(chain: Iterable[AnyStep | BlockWeights]) -> tuple[Segment, ...]:
     """Equal steps give the same objects, which lets results be cached by identity."""
-    steps = tuple(Wiring.of(s) if isinstance(s, Block | Draft) else s for s in chain)
-    found: list[Unit] = []
+    steps = tuple(BlockWeights.of(s) if isinstance(s, Block | Draft) else s for s in chain)
+    found: list[Segment] = []
     done = 0
     for index, step in enumerate(steps):
-        if index >= done and isinstance(step, Wiring):
+        if index >= done and isinstance(step, BlockWeights):
             integrates = step.transfer(INPUT, step.output).integrates
             for span in _spans(steps, index, done) if integrates else ():
                 if (joined := _unit(steps[span])).passes_bounded:

@@ -66,14 +66,14 @@ def _signed_sums(poly: Any) -> tuple[Fraction, Fraction]:
 
 
 @dataclass(frozen=True, eq=False)
-class Ratio:
+class TransferFunction:
     """numerator / denominator, where the denominator starts with 1."""
 
     numerator: Any
     denominator: Any
 
     @classmethod
-    def of(cls, numerator: Any, denominator: Any = 1) -> "Ratio":
+    def of(cls, numerator: Any, denominator: Any = 1) -> "TransferFunction":
         """In lowest terms, so that a pole which a zero cancels is gone."""
         numerator, denominator = fmpq_poly(numerator), fmpq_poly(denominator)
         if denominator.degree() > 0:
@@ -84,16 +84,18 @@ class Ratio:
     def __bool__(self) -> bool:
         return bool(self.numerator != 0)
 
-    def __add__(self, other: "Ratio") -> "Ratio":
+    def __add__(self, other: "TransferFunction") -> "TransferFunction":
         numerator = self.numerator * other.denominator + other.numerator * self.denominator
-        return Ratio.of(numerator, self.denominator * other.denominator)
+        return TransferFunction.of(numerator, self.denominator * other.denominator)
 
-    def __mul__(self, other: "Ratio") -> "Ratio":
-        return Ratio.of(self.numerator * other.numerator, self.denominator * other.denominator)
+    def __mul__(self, other: "TransferFunction") -> "TransferFunction":
+        return TransferFunction.of(
+            self.numerator * other.numerator, self.denominator * other.denominator
+        )
 
-    def closed(self) -> "Ratio":
+    def closed(self) -> "TransferFunction":
         """1 / (1 - self): what a loop through this filter does."""
-        return Ratio.of(self.denominator, self.denominator - self.numerator)
+        return TransferFunction.of(self.denominator, self.denominator - self.numerator)
 
     @property
     def poles(self) -> int:
@@ -151,5 +153,5 @@ class Ratio:
         return Gain.exact(*_signed_sums(fmpq_poly([*samples, rest, rest * pole])))
 
 
-NOTHING = Ratio.of(0)
-WIRE = Ratio.of(1)
+NOTHING = TransferFunction.of(0)
+WIRE = TransferFunction.of(1)

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from fixfilt.analysis.norms.kernel import Floats
-from fixfilt.analysis.norms.signal_flow import Wiring
+from fixfilt.analysis.norms.signal_flow import BlockWeights
 from fixfilt.fixed.arrays import Codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Block
@@ -38,7 +38,7 @@ def memory(datapath: Datapath) -> Memory:
     delay = slowest = 0.0
     for step, rate in datapath.timed_steps():
         if isinstance(step, Block):
-            wiring, period = Wiring.of(step), float(datapath.sample_rate / rate)
+            wiring, period = BlockWeights.of(step), float(datapath.sample_rate / rate)
             sources = (INPUT, *(equation.name for equation in step.equations))
             ratios = [wiring.transfer(source, wiring.output) for source in sources]
             lags = [r.poles / float(r.margin) for r in ratios if r.poles and r.stable]

@@ -13,7 +13,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 from fixfilt.design.fields import Hertz, forbid, one_of, require, text, warp
 from fixfilt.design.schema import Real
 from fixfilt.design.sos import Cascade, CascadeSpec
-from fixfilt.design.stage import Context
+from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError
 from fixfilt.fixed import linear
 from fixfilt.fixed.limits import MAX_ORDER
@@ -58,7 +58,9 @@ def digital_row(
     return b + a
 
 
-def analog_of(numerator: Polynomial, denominator: Polynomial, unit: float = 1.0) -> linear.Analog:
+def analog_of(
+    numerator: Polynomial, denominator: Polynomial, unit: float = 1.0
+) -> linear.AnalogFilter:
     """The zeros, poles and gain of two polynomials in s/`unit`, highest power first."""
 
     def factored(polynomial: Polynomial) -> tuple[tuple[complex, ...], float]:
@@ -67,7 +69,7 @@ def analog_of(numerator: Polynomial, denominator: Polynomial, unit: float = 1.0)
         return tuple(complex(root) * unit for root in roots), p[0] / unit ** len(roots)
 
     (zeros, above), (poles, below) = factored(numerator), factored(denominator)
-    return linear.Analog(zeros, poles, above / below)
+    return linear.AnalogFilter(zeros, poles, above / below)
 
 
 def _root(value: Any) -> complex:
@@ -144,11 +146,11 @@ class Analog(CascadeSpec):
             forbid(self, "zeros", "gain", by="`denominator`")
         return self
 
-    def _analog(self) -> linear.Analog:
+    def _analog(self) -> linear.AnalogFilter:
         if self.poles is not None:
             if not self.gain:
                 raise InputError("gain = 0 leaves no signal. Give another.")
-            return linear.Analog(self.zeros or (), self.poles, self.gain)
+            return linear.AnalogFilter(self.zeros or (), self.poles, self.gain)
         for key in ("numerator", "denominator"):
             sizes = [abs(c) for c in getattr(self, key) if c]
             if not sizes or len(getattr(self, key)) > _MAX_POLYNOMIAL_ORDER + 1:
@@ -160,7 +162,7 @@ class Analog(CascadeSpec):
                 raise InputError(f"`{key}` is out of range. Use sizes of 1e-100 to 1e100, or 0.")
         return analog_of(self.numerator or (), self.denominator or ())
 
-    def prototype(self, context: Context) -> Cascade:
+    def prototype(self, context: DesignContext) -> Cascade:
         analog, rate = self._analog(), float(context.sample_rate)
         if not max(1, len(analog.zeros)) <= len(analog.poles) <= MAX_ORDER:
             raise InputError(

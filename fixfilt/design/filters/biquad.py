@@ -11,7 +11,7 @@ from fixfilt.design.filters.analog import Root
 from fixfilt.design.filters.factoring import Rows, from_polynomials, from_roots
 from fixfilt.design.schema import Real, Whole, between
 from fixfilt.design.sos import Cascade, CascadeSpec
-from fixfilt.design.stage import Context
+from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_ORDER
@@ -102,7 +102,7 @@ class Biquad(CascadeSpec):
     def _convention(self) -> str:
         return str(one_of(self, *_COMPANIONS))
 
-    def prototype(self, context: Context) -> Cascade:
+    def prototype(self, context: DesignContext) -> Cascade:
         key, format = self._convention, None
         if self.b is not None and self.a is not None:
             rows = from_polynomials(self.b, self.a)

@@ -8,7 +8,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from fixfilt.design.fields import CicDelay, CicOrder, Rate
-from fixfilt.design.stage import Context, Prototype, StageSpec
+from fixfilt.design.stage import DesignContext, Prototype, StageSpec
 from fixfilt.errors import InputError
 from fixfilt.fixed.limits import MAX_RATE_SETTINGS
 from fixfilt.fixed.linear import Linear
@@ -76,7 +76,7 @@ class CicSpec(StageSpec):
             down=1 if self.interpolates else rate,
         )
 
-    def prototype(self, context: Context) -> "Cic":
+    def prototype(self, context: DesignContext) -> "Cic":
         return Cic(ideal=self.linear(self.rate), keys=self)
 
 

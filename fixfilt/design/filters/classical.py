@@ -12,10 +12,10 @@ from fixfilt.design.fields import (
     AttenuationDb,
     Edges,
     Hertz,
+    KeyRange,
     Octaves,
     Quality,
     RippleDb,
-    Span,
     cycles,
     forbid,
     octave_width,
@@ -37,10 +37,10 @@ from fixfilt.design.filters.families import (
 )
 from fixfilt.design.schema import Whole, between
 from fixfilt.design.sos import Cascade, CascadeSpec
-from fixfilt.design.stage import Context
+from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError
 from fixfilt.fixed.limits import MAX_ORDER
-from fixfilt.fixed.linear import Analog, Linear, Scheme
+from fixfilt.fixed.linear import AnalogFilter, Linear, Scheme
 from fixfilt.response.transfer import DigitalTransfer, quadratic_roots
 
 Family = Literal["butterworth", "chebyshev1", "chebyshev2", "elliptic", "bessel"]
@@ -64,7 +64,7 @@ class Classical(CascadeSpec):
     _raised_order: int | None = None
 
     family: Family = Field(default="butterworth", description="the shape of the response")
-    order: Annotated[Whole, between(1, MAX_ORDER), Span(1, MAX_ORDER)] | None = Field(
+    order: Annotated[Whole, between(1, MAX_ORDER), KeyRange(1, MAX_ORDER)] | None = Field(
         default=None, description="of the low-pass prototype; a band filter has twice the poles"
     )
     ripple_db: RippleDb | None = Field(default=None, description="the passband's depth below 0 dB")
@@ -146,11 +146,11 @@ class Classical(CascadeSpec):
     def _cutoffs(self, sample_rate: float) -> tuple[float, ...]:
         return self._edges("cutoff")
 
-    def _lowpass(self) -> Analog:
+    def _lowpass(self) -> AnalogFilter:
         shape = (self.ripple_db, self.attenuation_db, self.norm or "mag")
         return lowpass_prototype(self.family, self.order or 1, *shape)
 
-    def _planned(self, selectivity: float) -> tuple[Analog, list[str]]:
+    def _planned(self, selectivity: float) -> tuple[AnalogFilter, list[str]]:
         assert self.ripple_db and self.attenuation_db
         order = self.order or self._raised_order
         plan = tolerance.plan(
@@ -212,7 +212,7 @@ class Classical(CascadeSpec):
             choices=tuple(choices),
         )
 
-    def roomier(self, sample_rate: float | Fraction) -> Self | None:
+    def with_higher_order(self, sample_rate: float | Fraction) -> Self | None:
         """The stage at the next order, for more margin. None if the user stated the order."""
         if not self._has_scheme or self.order is not None:
             return None
@@ -223,7 +223,7 @@ class Classical(CascadeSpec):
         raised._raised_order = order + 1
         return raised
 
-    def prototype(self, context: Context) -> Cascade:
+    def prototype(self, context: DesignContext) -> Cascade:
         rate = float(context.sample_rate)
         design = self.design(rate)
         warped = next(iter(design.tightened.values()))
@@ -267,7 +267,7 @@ class _OneEdge(Classical):
         cycles("frequency", self.frequency, sample_rate)
         return (self.frequency,)
 
-    def _lowpass(self) -> Analog:
+    def _lowpass(self) -> AnalogFilter:
         if self.q is None:
             return super()._lowpass()
         return zpk((), quadratic_roots(1, 1 / self.q, 1), 1)

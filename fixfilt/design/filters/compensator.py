@@ -18,8 +18,8 @@ from fixfilt.design.fields import (
     CicDelay,
     CicOrder,
     Hertz,
+    KeyRange,
     Rate,
-    Span,
     cycles,
     forbid,
     require,
@@ -30,7 +30,7 @@ from fixfilt.design.filters.cic import CicDecimator, CicInterpolator, CicSpec
 from fixfilt.design.filters.fir import Decimate, Taps
 from fixfilt.design.schema import Real, Whole, between
 from fixfilt.design.sos import CascadeSpec
-from fixfilt.design.stage import Context, Prototype, StageSpec
+from fixfilt.design.stage import DesignContext, Prototype, StageSpec
 from fixfilt.errors import InputError
 from fixfilt.fixed.linear import Linear
 from fixfilt.response.transfer import Floats
@@ -159,10 +159,10 @@ class CicCompensator(CascadeSpec):
         default=None,
         description="flat up to here, in hertz; default: 0.2 of the low rate over the CIC's delay",
     )
-    ripple_db: Annotated[Real, between(0.001, 6), Span(0.001, 6, "dB")] = Field(
+    ripple_db: Annotated[Real, between(0.001, 6), KeyRange(0.001, 6, "dB")] = Field(
         default=0.1, description="of the CIC and this stage together, from peak to peak"
     )
-    length: Annotated[Whole, between(3, _MAX_LENGTH), Span(3, _MAX_LENGTH)] | None = Field(
+    length: Annotated[Whole, between(3, _MAX_LENGTH), KeyRange(3, _MAX_LENGTH)] | None = Field(
         default=None, description="of the FIR filter, odd; default: the least that is flat enough"
     )
     stopband: Hertz | None = Field(
@@ -191,7 +191,7 @@ class CicCompensator(CascadeSpec):
             require(self, "order", "rate", by=f"`{key}`")
         return self
 
-    def _cic(self, context: Context) -> tuple[int, int, int]:
+    def _cic(self, context: DesignContext) -> tuple[int, int, int]:
         if self.order and self.rate:
             return self.order, self.rate, self.delay or 1
         cic = _nearest_cic(reversed(context.before), CicDecimator)
@@ -203,7 +203,7 @@ class CicCompensator(CascadeSpec):
             )
         return cic.order, cic.rate, cic.delay
 
-    def _problem(self, context: Context) -> _Problem:
+    def _problem(self, context: DesignContext) -> _Problem:
         (order, rate, delay), fs = self._cic(context), context.sample_rate
         passband = cycles("passband", self.passband or _DEFAULT_PASSBAND * fs / delay, fs)
         if passband * delay >= 0.9:
@@ -239,7 +239,7 @@ class CicCompensator(CascadeSpec):
             )
         return best
 
-    def prototype(self, context: Context) -> Prototype:
+    def prototype(self, context: DesignContext) -> Prototype:
         problem = self._problem(context)
         if self.kind == "fir":
             share, taps = self._shortest_fir(problem)

@@ -9,9 +9,9 @@ from pydantic import Field, model_validator
 from fixfilt.design.fields import (
     GainDb,
     Hertz,
+    KeyRange,
     Octaves,
     Quality,
-    Span,
     forbid,
     octave_width,
     one_of,
@@ -21,11 +21,11 @@ from fixfilt.design.fields import (
 from fixfilt.design.filters.analog import Polynomial, analog_of, digital_row
 from fixfilt.design.schema import Real, Whole, between
 from fixfilt.design.sos import Cascade, CascadeSpec
-from fixfilt.design.stage import Context
+from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError
 
 Convention = Literal["denominator", "numerator", "symmetric"]
-Order = Annotated[Whole, between(1, 2), Span(1, 2)]
+Order = Annotated[Whole, between(1, 2), KeyRange(1, 2)]
 
 # The denominator's Q is the stated one times the centre gain to this power.
 _GAIN_POWER = {"denominator": 0.0, "symmetric": 0.5, "numerator": 1.0}
@@ -38,7 +38,7 @@ class _Section(CascadeSpec):
         """The analog section, with `frequency` at 1 rad/s."""
         raise NotImplementedError
 
-    def prototype(self, context: Context) -> Cascade:
+    def prototype(self, context: DesignContext) -> Cascade:
         scale = 1 / warp("frequency", self.frequency, context.sample_rate)
         numerator, denominator = self._polynomials(context.sample_rate)
         return self.cascade(
@@ -98,7 +98,7 @@ class Notch(_Bell):
 
     type = "notch"
 
-    gain_db: Annotated[Real, between(-240, 0), Span(-240, 0, "dB")] | None = Field(
+    gain_db: Annotated[Real, between(-240, 0), KeyRange(-240, 0, "dB")] | None = Field(
         default=None, description="the gain at the centre; leave out for a true zero"
     )
 
@@ -138,7 +138,7 @@ class _Shelf(_Section):
     gain_db: GainDb = Field(description="the shelf's gain, in decibels")
     order: Order = Field(default=2, description="1 or 2")
     q: Quality | None = Field(default=None, description="default 1/√2: steepest with no overshoot")
-    slope: Annotated[Real, between(0.001, 100), Span(0.001, 100)] | None = Field(
+    slope: Annotated[Real, between(0.001, 100), KeyRange(0.001, 100)] | None = Field(
         default=None, description="S of the Audio EQ Cookbook, in place of `q`"
     )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fixfilt.errors import InputError
-from fixfilt.fixed.linear import Analog, Linear, Row
+from fixfilt.fixed.linear import AnalogFilter, Linear, Row
 from fixfilt.response.transfer import AnalogTransfer, DigitalTransfer
 from fixfilt.text import aligned, hertz_text, roots_text
 
@@ -18,9 +18,9 @@ class ClassicalDesign:
 
     order: int
     """Of the prototype. A band-pass or band-stop filter has twice as many poles."""
-    prototype: Analog
+    prototype: AnalogFilter
     """The low-pass prototype, with its edge at 1 rad/s."""
-    analog: Analog | None
+    analog: AnalogFilter | None
     """The filter at the warped edges, whose bilinear transform is `sos`.
 
     None if its gain is past the range of a float.
@@ -49,7 +49,7 @@ class ClassicalDesign:
             rows += [
                 (f"{name} {k}", roots_text(getattr(filter, k, ()))) for k in ("zeros", "poles")
             ]
-            if isinstance(filter, Analog):
+            if isinstance(filter, AnalogFilter):
                 rows.append((f"{name} gain", f"{filter.gain:.9g}"))
         return aligned(row for row in rows if row[1])
 
@@ -62,14 +62,14 @@ def _plain(value: Any) -> Any:
     return [*map(_plain, value)] if isinstance(value, tuple) else value
 
 
-def zpk(zeros: Any, poles: Any, gain: float) -> Analog:
+def zpk(zeros: Any, poles: Any, gain: float) -> AnalogFilter:
     above, below = (tuple(map(complex, np.atleast_1d(roots))) for roots in (zeros, poles))
-    return Analog(above, below, float(gain))
+    return AnalogFilter(above, below, float(gain))
 
 
 def lowpass_prototype(
     family: str, order: int, ripple_db: Any, attenuation_db: Any, norm: str
-) -> Analog:
+) -> AnalogFilter:
     from scipy import signal
 
     match family:
@@ -84,7 +84,7 @@ def lowpass_prototype(
     return zpk(*signal.buttap(order))
 
 
-def transformed(prototype: Analog, kind: str, edges: tuple[float, ...]) -> Analog:
+def transformed(prototype: AnalogFilter, kind: str, edges: tuple[float, ...]) -> AnalogFilter:
     """The prototype as a filter of this `kind` and these edges. Its gain may overflow."""
     from scipy import signal
 
@@ -101,15 +101,15 @@ def transformed(prototype: Analog, kind: str, edges: tuple[float, ...]) -> Analo
                     return zpk(*signal.lp2bp_zpk(*given, np.sqrt(low * high), high - low))
             return zpk(*signal.lp2bs_zpk(*given, np.sqrt(low * high), high - low))
         except OverflowError:
-            return Analog((), (), math.inf)
+            return AnalogFilter((), (), math.inf)
 
 
-def at_hertz(prototype: Analog, kind: str, edges: tuple[float, ...]) -> Analog | None:
+def at_hertz(prototype: AnalogFilter, kind: str, edges: tuple[float, ...]) -> AnalogFilter | None:
     analog = transformed(prototype, kind, tuple(math.tau * edge for edge in edges))
     return analog if 0 < abs(analog.gain) < math.inf else None
 
 
-def sections(prototype: Analog, kind: str, tangents: tuple[float, ...]) -> tuple[Row, ...]:
+def sections(prototype: AnalogFilter, kind: str, tangents: tuple[float, ...]) -> tuple[Row, ...]:
     """The bilinear transform. Each section has unity gain in the passband; the first, the rest."""
     from scipy import signal
 

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from fixfilt.design.fields import Rate, Span
+from fixfilt.design.fields import KeyRange, Rate
 from fixfilt.design.schema import Real, Whole, between
-from fixfilt.design.stage import Context, Prototype, StageSpec
+from fixfilt.design.stage import DesignContext, Prototype, StageSpec
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_DELAY, MAX_TAPS
 from fixfilt.fixed.linear import Linear
@@ -27,7 +27,7 @@ class Taps(Prototype):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RateChange(Prototype):
+class Decimation(Prototype):
     """Keeps every `ideal.down`th sample."""
 
 
@@ -36,11 +36,11 @@ class MovingAverage(StageSpec):
 
     type = "moving_average"
 
-    length: Annotated[Whole, between(1, MAX_DELAY), Span(1, MAX_DELAY)] = Field(
+    length: Annotated[Whole, between(1, MAX_DELAY), KeyRange(1, MAX_DELAY)] = Field(
         description="how many samples are averaged"
     )
 
-    def prototype(self, context: Context) -> Average:
+    def prototype(self, context: DesignContext) -> Average:
         ideal = Linear(boxcars=(self.length,), gain=Fraction(1, self.length))
         return Average(ideal=ideal, length=self.length)
 
@@ -64,7 +64,7 @@ class Fir(StageSpec):
             raise ValueError(f"cannot be used. Give 1 to {MAX_TAPS} taps, not all zero.")
         return taps
 
-    def prototype(self, context: Context) -> Taps:
+    def prototype(self, context: DesignContext) -> Taps:
         return Taps(ideal=Linear(taps=self.taps), coefficients=self.coefficients)
 
 
@@ -75,5 +75,5 @@ class Decimate(StageSpec):
 
     rate: Rate = Field(description="how many inputs give one output")
 
-    def prototype(self, context: Context) -> RateChange:
-        return RateChange(ideal=Linear(down=self.rate))
+    def prototype(self, context: DesignContext) -> Decimation:
+        return Decimation(ideal=Linear(down=self.rate))

@@ -10,9 +10,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from fixfilt.design.fields import (
     AttenuationDb,
     Hertz,
+    KeyRange,
     Quality,
     Seconds,
-    Span,
     cycles,
     forbid,
     one_of,
@@ -23,12 +23,12 @@ from fixfilt.design.fields import (
 )
 from fixfilt.design.filters.analog import analog_of
 from fixfilt.design.filters.fir import Decimate
-from fixfilt.design.filters.lpf_constants import Constants, Loop
+from fixfilt.design.filters.lpf_constants import IntegerLpf, LpfConstants
 from fixfilt.design.schema import Exact, Real, between
 from fixfilt.design.sos import CascadeSpec, linear
-from fixfilt.design.stage import Context, Prototype
+from fixfilt.design.stage import DesignContext, Prototype
 from fixfilt.errors import InputError
-from fixfilt.fixed.linear import Analog
+from fixfilt.fixed.linear import AnalogFilter
 
 _BUTTERWORTH = 1 / math.sqrt(2)
 
@@ -51,9 +51,9 @@ def _at_most_one(value: Fraction) -> Fraction:
 
 
 Constant = Annotated[Exact, BeforeValidator(_simplest)]
-UpToOne = Annotated[Constant, between(0, 1, open=True), Span(0, 1)]
-UpToTwo = Annotated[Constant, between(0, 2, open=True), Span(0, 2)]
-UpToFour = Annotated[Constant, between(0, 4, open=True), Span(0, 4)]
+UpToOne = Annotated[Constant, between(0, 1, open=True), KeyRange(0, 1)]
+UpToTwo = Annotated[Constant, between(0, 2, open=True), KeyRange(0, 2)]
+UpToFour = Annotated[Constant, between(0, 4, open=True), KeyRange(0, 4)]
 
 
 def _key(description: str) -> Any:
@@ -72,13 +72,13 @@ def butterworth_beta(alpha: float | Fraction) -> float:
 
 
 class _Design(NamedTuple):
-    constants: Constants
+    constants: LpfConstants
     free: tuple[str, ...] = ()
-    analog: Analog | None = None
+    analog: AnalogFilter | None = None
 
 
-def _derived(kind: Any, *values: float, analog: Analog | None = None) -> _Design:
-    constants = Constants(kind, *map(Fraction, values))
+def _derived(kind: Any, *values: float, analog: AnalogFilter | None = None) -> _Design:
+    constants = LpfConstants(kind, *map(Fraction, values))
     return _Design(constants, tuple(constants.named), analog)
 
 
@@ -90,11 +90,11 @@ class _LoopSpec(CascadeSpec):
     def _design(self, sample_rate: float) -> _Design:
         raise NotImplementedError
 
-    def constants(self, sample_rate: float | Fraction) -> Constants:
+    def constants(self, sample_rate: float | Fraction) -> LpfConstants:
         """The loop's α, β and k at this rate, before any rounding."""
         return self._design(float(sample_rate)).constants
 
-    def prototype(self, context: Context) -> Prototype:
+    def prototype(self, context: DesignContext) -> Prototype:
         rate = float(context.sample_rate)
         constants, free, analog = self._design(rate)
         alpha, beta = constants.alpha, constants.beta
@@ -113,7 +113,7 @@ class _LoopSpec(CascadeSpec):
         if self.writable or stated(self, "form", "coefficients", "state", "error_feedback"):
             section = constants.section
             return self.cascade([(*section[:3], 1, *section[3:])], analog=analog)
-        return Loop(
+        return IntegerLpf(
             ideal=linear([constants.section]),
             analog=analog,
             constants=constants,
@@ -172,7 +172,7 @@ class _Bilinear(_Timed):
 class _Damped(_Timed):
     alpha: UpToFour | None = _key('the loop gain, as in "1/12"')
     beta: UpToTwo | None = _key('the damping constant, as in "1/4"')
-    damping: Annotated[Real, between(0.0001, 100), Span(0.0001, 100)] | None = _key(
+    damping: Annotated[Real, between(0.0001, 100), KeyRange(0.0001, 100)] | None = _key(
         "the analog filter's d = 1/(2Q)"
     )
     q: Quality | None = _key("the analog filter's Q, in place of `damping`")
@@ -195,13 +195,13 @@ class Lpf1(_Timed):
 
     type = "lpf1"
 
-    alpha: Annotated[Constant, AfterValidator(_at_most_one), Span(0, 1)] | None = _key(
+    alpha: Annotated[Constant, AfterValidator(_at_most_one), KeyRange(0, 1)] | None = _key(
         'the loop gain, as in "1/16"'
     )
 
     def _design(self, sample_rate: float) -> _Design:
         if self.alpha is not None:
-            return _Design(Constants("backward", self.alpha))
+            return _Design(LpfConstants("backward", self.alpha))
         tau, k = self._times(sample_rate)
         alpha = 1 / (1 + k)
         if self.cutoff is not None:
@@ -219,7 +219,7 @@ class Lpf2(_Bilinear):
 
     def _design(self, sample_rate: float) -> _Design:
         if self.alpha is not None:
-            return _Design(Constants("bilinear", self.alpha))
+            return _Design(LpfConstants("bilinear", self.alpha))
         tau, k = self._times(sample_rate)
         return _derived("bilinear", 2 / (1 + 2 * k), analog=analog_of((1,), (tau, 1)))
 
@@ -231,7 +231,7 @@ class Lpf3(_Damped):
 
     def _design(self, sample_rate: float) -> _Design:
         if self.alpha is not None:
-            return _Design(Constants("backward", self.alpha, self.beta))
+            return _Design(LpfConstants("backward", self.alpha, self.beta))
         d = self._damping
         tau, k = self._times(sample_rate, half_power_ratio(d))
         if self.cutoff is not None:
@@ -255,7 +255,7 @@ class Lpf4(_Damped, _Bilinear):
 
     def _design(self, sample_rate: float) -> _Design:
         if self.alpha is not None:
-            return _Design(Constants("bilinear", self.alpha, self.beta))
+            return _Design(LpfConstants("bilinear", self.alpha, self.beta))
         return self._second_order(sample_rate, self._damping)
 
 
@@ -273,10 +273,10 @@ class Lpf5(_Bilinear):
             root = Fraction(*map(math.isqrt, self.alpha.as_integer_ratio()))
             if root**2 != self.alpha:
                 beta = 2 * Fraction(math.sqrt(self.alpha)) - self.alpha
-                return _Design(Constants("bilinear", self.alpha, beta), ("beta",))
+                return _Design(LpfConstants("bilinear", self.alpha, beta), ("beta",))
         if root is None:
             return self._second_order(sample_rate, 1.0)
-        return _Design(Constants("bilinear", root**2, root * (2 - root)))
+        return _Design(LpfConstants("bilinear", root**2, root * (2 - root)))
 
 
 class Lpf6(_Bilinear):
@@ -292,13 +292,13 @@ class Lpf6(_Bilinear):
             return self._second_order(sample_rate, _BUTTERWORTH)
         flat = butterworth_beta(self.alpha)
         if self.beta is None:
-            return _Design(Constants("bilinear", self.alpha, Fraction(flat)), ("beta",))
+            return _Design(LpfConstants("bilinear", self.alpha, Fraction(flat)), ("beta",))
         if not flat / 1.5 <= self.beta <= flat * 1.5:
             raise InputError(
                 f"beta = {self.beta} is far from Butterworth's {flat:.5g} for alpha = "
                 f"{self.alpha}. Use {flat / 1.5:.4g} to {flat * 1.5:.4g}, or the type lpf4."
             )
-        return _Design(Constants("bilinear", self.alpha, self.beta))
+        return _Design(LpfConstants("bilinear", self.alpha, self.beta))
 
 
 class Lpf7(_LoopSpec):
@@ -309,12 +309,12 @@ class Lpf7(_LoopSpec):
     frequency: Hertz | None = _key("of the zero, in hertz")
     stopband: Hertz | None = _key("where the gain first falls by `attenuation_db`, in hertz")
     attenuation_db: AttenuationDb | None = _key("the stopband's least loss, reached at Nyquist")
-    radius: Annotated[Real, between(0, 1, open=True), Span(0, 1)] | None = _key(
+    radius: Annotated[Real, between(0, 1, open=True), KeyRange(0, 1)] | None = _key(
         "of the poles; default: the true inverse Chebyshev's"
     )
     alpha: UpToFour | None = _key("the loop gain")
     beta: UpToTwo | None = _key("the damping constant, 1 - radius²")
-    k: Annotated[Constant, between(0, 16, open=True), Span(0, 16)] | None = _key(
+    k: Annotated[Constant, between(0, 16, open=True), KeyRange(0, 16)] | None = _key(
         "the numerator's gain; the zero has sin²(θ/2) = α/(4k)"
     )
 
@@ -339,7 +339,7 @@ class Lpf7(_LoopSpec):
 
     def _design(self, sample_rate: float) -> _Design:
         if self.alpha is not None:
-            return _Design(Constants("bilinear", self.alpha, self.beta, self.k))
+            return _Design(LpfConstants("bilinear", self.alpha, self.beta, self.k))
         g = 10 ** (-(self.attenuation_db or 0) / 20)
         key = stated(self, "frequency", "stopband", "cutoff")[0]
         ratio = 1.0 if key == "frequency" else math.sqrt(2)
@@ -382,7 +382,7 @@ class DcBlocker(_LoopSpec):
 
     def _design(self, sample_rate: float) -> _Design:
         if self.cutoff is None:
-            return _Design(Constants("blocker", self.alpha or Fraction(0)))
+            return _Design(LpfConstants("blocker", self.alpha or Fraction(0)))
         if self.cutoff >= sample_rate / 4:
             raise InputError(
                 f"cutoff = {text(self.cutoff)} is too high for a DC blocker. "

@@ -15,7 +15,7 @@ from fixfilt.design.filters.analog import analog_of
 from fixfilt.design.sos import Section, linear
 from fixfilt.design.stage import Prototype
 from fixfilt.fixed.formats import power_of_two
-from fixfilt.fixed.linear import Analog
+from fixfilt.fixed.linear import AnalogFilter
 from fixfilt.response.transfer import DigitalTransfer, quadratic_roots
 
 LEAST_CONSTANT = (2.0**-32, 2.0**-44)
@@ -25,7 +25,7 @@ _ZERO = Fraction(0)
 
 
 @dataclass(frozen=True)
-class Constants:
+class LpfConstants:
     """A loop, of second order if it has a `beta`. Its `kind` says what goes in and comes out.
 
     "backward": w = x. "bilinear": w = (x + x1)/2, or (x + 2x1 + x2)/4; or, with a `k`,
@@ -102,7 +102,7 @@ class Constants:
             return None
         return float(self.beta) / math.sqrt(self.alpha * (4 - self.alpha - 2 * self.beta))
 
-    def analog(self, sample_rate: float) -> Analog | None:
+    def analog(self, sample_rate: float) -> AnalogFilter | None:
         """The analog filter that these constants are the transform of, if it is a stable one."""
         alpha, beta, bilinear = self.alpha, self.beta, self.kind != "backward"
         numerator: tuple[Fraction, ...] = (alpha,)
@@ -120,16 +120,16 @@ class Constants:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Loop(Prototype):
+class IntegerLpf(Prototype):
     """A loop to be built in its integer form."""
 
-    constants: Constants
+    constants: LpfConstants
     free: tuple[str, ...]
     """The constants that the user did not state, and that may be rounded."""
     rounds_output: bool
     """Its value goes straight to a stated format: the stage's `output`, or the design's."""
 
-    def rounded(self, tolerance: float) -> Constants:
+    def rounded(self, tolerance: float) -> LpfConstants:
         """The constants with the fewest bits that keep the response within `tolerance`."""
         exact = self.constants
         if not self.free:
@@ -164,7 +164,7 @@ def _shortened(value: Fraction, bits: int) -> Fraction:
     return round(value / step) * step
 
 
-def _probes(constants: Constants) -> np.ndarray:
+def _probes(constants: LpfConstants) -> np.ndarray:
     """Frequencies, in cycles per sample, spaced by their distance from the poles."""
     parts = [np.linspace(0, 0.5, 129)]
     for offset in constants.offsets:

@@ -62,7 +62,7 @@ def _reach(family: str, order: int, selectivity: float) -> float:
 
 
 @dataclass(frozen=True)
-class Plan:
+class OrderEstimate:
     """The figures to design for, which are stricter than the scheme's."""
 
     order: int
@@ -80,7 +80,7 @@ def plan(
     attenuation_db: float,
     order: int | None,
     most: int,
-) -> Plan:
+) -> OrderEstimate:
     """The least order up to `most` that leaves a margin, or else the stated `order`."""
     ripple, attenuation = _log_epsilon(ripple_db), _log_epsilon(attenuation_db)
 
@@ -103,4 +103,4 @@ def plan(
     spent = min(excess(order) / 2, _MOST_RIPPLE_EXCESS)
     tight = _decibels(ripple - spent)
     deep = _decibels(attenuation + min(excess(order) - spent, _MOST_STOPBAND_EXCESS))
-    return Plan(order, least, tight, deep, min((ripple_db - tight) / 2, _MOST_HEADROOM_DB))
+    return OrderEstimate(order, least, tight, deep, min((ripple_db - tight) / 2, _MOST_HEADROOM_DB))

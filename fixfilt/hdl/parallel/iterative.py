@@ -9,7 +9,7 @@ from fixfilt.hdl.arithmetic import wire
 from fixfilt.hdl.delay import delayed
 from fixfilt.hdl.parallel.graph import LUT_DELAY, Node, Site, bits
 from fixfilt.hdl.parallel.operations import shift_right
-from fixfilt.hdl.unit import Context
+from fixfilt.hdl.unit import UnitContext
 
 _CLOCKS_TO_SPARE = 2  # to load the accumulator, and to pass its result on
 _FEWEST_COMBS = 3  # Sharing costs a multiplexer as large as one subtractor.
@@ -37,7 +37,7 @@ def match_combs(block: Block) -> Combs | None:
             dropped.append(block.input.frac - equation.format.frac)
         elif len(terms) > 1 or equation.rounding != "floor" or total is block.sums[-1]:
             return None
-        if any(term.grain not in (1, -1) for term in equation.terms):
+        if any(term.constant_factor not in (1, -1) for term in equation.terms):
             return None
         exact = exact and total.always_fits
         reaches_top = equation.format.word - equation.format.frac >= top
@@ -49,7 +49,9 @@ def match_combs(block: Block) -> Combs | None:
     return Combs(delays.pop(), tuple(dropped))
 
 
-def shared_combs(source: Node, block: Block, combs: Combs, context: Context, clocks: int) -> Node:
+def shared_combs(
+    source: Node, block: Block, combs: Combs, context: UnitContext, clocks: int
+) -> Node:
     """One accumulator passes through the combs in turn, and their delays form one ring.
 
     With two clocks for each comb, a register parts the subtractor from the multiplexer.

@@ -22,12 +22,12 @@ from fixfilt.hdl.parallel.products import (
     times_variable,
 )
 from fixfilt.hdl.parallel.quantizer import Quantizer
-from fixfilt.hdl.unit import Context
+from fixfilt.hdl.unit import UnitContext
 
 _LONGEST_TRANSPOSED = 4  # transfers; a transposed delay stores whole products
 
 
-def clock_budget(context: Context) -> int:
+def clock_budget(context: UnitContext) -> int:
     return sys.maxsize if context.clocks is None else context.clocks
 
 
@@ -46,7 +46,7 @@ _Taps = dict[tuple[Node, int], Node]
 
 
 class _BlockLowering:
-    def __init__(self, block: Block, source: Node, context: Context, taps: _Taps) -> None:
+    def __init__(self, block: Block, source: Node, context: UnitContext, taps: _Taps) -> None:
         self._block, self._context, self._target = block, context, context.target
         self._signals = {INPUT: source} | {
             eq.name: Node(
@@ -202,7 +202,7 @@ def _chain_taps(nodes: Sequence[Node]) -> None:
             far.inputs, far.distance = (near,), far.distance - near.distance
 
 
-def lower(blocks: Sequence[Block], span: Span, context: Context) -> Graph:
+def lower(blocks: Sequence[Block], span: Span, context: UnitContext) -> Graph:
     """The graph of consecutive blocks, whose input lies in `span`."""
     node = source = Node("x", span)
     taps: _Taps = {}

@@ -12,7 +12,7 @@ from fixfilt.hdl.control import lookup
 from fixfilt.hdl.parallel.graph import Node
 from fixfilt.hdl.parallel.registers import Registers
 from fixfilt.hdl.parallel.schedule import Schedule
-from fixfilt.hdl.unit import Context, Unit
+from fixfilt.hdl.unit import Unit, UnitContext
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class ParallelEngine:
     """An `Engine` with an operator for every operation."""
 
     blocks: Sequence[Block]
-    context: Context
+    context: UnitContext
     schedule: Schedule
     solo: bool
     """It holds one sample at a time. Only the last stage can then stall, no value is stored

@@ -7,7 +7,7 @@ from amaranth.hdl import Cat, Mux, Value
 from fixfilt.fixed.equations import Sum
 from fixfilt.fixed.rounding import code_limits, divide, reciprocal, rounding_offsets
 from fixfilt.fixed.target import Target
-from fixfilt.hdl.arithmetic import Span, clear_lsb, confine
+from fixfilt.hdl.arithmetic import Span, clear_lsb, handle_overflow
 from fixfilt.hdl.parallel.constants import split_twos
 from fixfilt.hdl.parallel.graph import LUT_DELAY, Node, Site, bits
 from fixfilt.hdl.parallel.iterative import division_clocks, long_division
@@ -119,7 +119,7 @@ class Quantizer:
         def build(site: Site, value: Value, *rest: Value) -> Value:
             if rest:
                 value = clear_lsb(value, ~Cat(rest).any())
-            return confine(site.m, value, span, format, overflow)
+            return handle_overflow(site.m, value, span, format, overflow)
 
         logic = clamps * bits(span) + sum(bits(node.span) for node in remainders) // 3
         delay = LUT_DELAY * (2.5 if clamps else 2 if remainders else 0)

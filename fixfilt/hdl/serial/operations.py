@@ -59,7 +59,7 @@ def _span(addends: Iterable[Addend]) -> Span:
 
 @dataclass(frozen=True)
 class Operation:
-    """result = confine(round(sum of addends / 2**dropped))."""
+    """result = handle_overflow(round(sum of addends / 2**dropped))."""
 
     result: Operand
     addends: tuple[Addend, ...]

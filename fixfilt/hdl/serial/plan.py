@@ -8,14 +8,14 @@ from amaranth.hdl import EnableInserter, Module, Mux, Shape, Signal, Value
 
 from fixfilt.fixed.equations import Block, Coefficient
 from fixfilt.fixed.formats import Format
-from fixfilt.hdl.arithmetic import confine, round_quotient, shape_of
+from fixfilt.hdl.arithmetic import handle_overflow, round_quotient, shape_of
 from fixfilt.hdl.serial.banks import Banks, startup_clocks
 from fixfilt.hdl.serial.machine import Machine
 from fixfilt.hdl.serial.operations import listing
 from fixfilt.hdl.serial.parts import flags, register
 from fixfilt.hdl.serial.program import Program, programs
 from fixfilt.hdl.serial.size import logic
-from fixfilt.hdl.unit import Context, Unit
+from fixfilt.hdl.unit import Unit, UnitContext
 
 _FAST_CLOCK = 100e6  # About what an ECP5 reaches with logic straight after a block RAM.
 
@@ -28,7 +28,7 @@ class SerialPlan:
     output: Format
     writable: Mapping[int, Coefficient]
     """The blocks' writable coefficients, by address."""
-    context: Context
+    context: UnitContext
 
     @property
     def multipliers(self) -> int:
@@ -64,7 +64,7 @@ class SerialPlan:
         return _SerialUnit(self)
 
 
-def plan_serial(blocks: Sequence[Block], context: Context) -> SerialPlan:
+def plan_serial(blocks: Sequence[Block], context: UnitContext) -> SerialPlan:
     """The smallest engine for `blocks` that keeps within the context's clocks, or the fastest."""
     fast = (context.target.clock or 0) >= _FAST_CLOCK
 
@@ -98,7 +98,7 @@ class _SerialUnit(Unit):
             value = register(m, value, "output_rounded")
         shape = tail.result.shape
         format = Format(shape.signed, shape.width, 0)
-        return confine(m, value, tail.rounded_span, format, tail.overflow)
+        return handle_overflow(m, value, tail.rounded_span, format, tail.overflow)
 
     def _pass_mark(self, m: Module, settled: Value | int) -> None:
         """Answer `i_mark` once the last older result has left, and all is `settled`."""

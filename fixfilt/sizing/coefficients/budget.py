@@ -10,33 +10,33 @@ from fixfilt.analysis.bounds.error import settings
 from fixfilt.analysis.coefficients import response_error
 from fixfilt.analysis.norms.gain import upward
 from fixfilt.design.filters.fir import Taps
-from fixfilt.design.filters.lpf_constants import Loop
+from fixfilt.design.filters.lpf_constants import IntegerLpf
 from fixfilt.design.sos import Cascade
 from fixfilt.errors import InputError
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.limits import MAX_WORD
 from fixfilt.response.frequency import Response
-from fixfilt.sizing.chain import Chain, Part
+from fixfilt.sizing.chain import ChainBuilder, StageBuilder
 from fixfilt.sizing.signals.fraction_bits import Span, worst
 
 _ATTEMPTS = 8
 _LEAST_LEFT = 0.1  # of the target: if stated coefficients leave less, the others ignore them.
 
 
-def _is_open(part: Part) -> bool:
+def _is_open(part: StageBuilder) -> bool:
     """Whether the stage has coefficients whose lengths are to be chosen."""
     prototype = part.prototype
-    if isinstance(prototype, Loop):
+    if isinstance(prototype, IntegerLpf):
         return bool(prototype.free)
     if isinstance(prototype, Cascade):
         return prototype.keys.coefficients is None
     return isinstance(prototype, Taps) and prototype.coefficients is None
 
 
-def _magnifications(chain: Chain) -> list[float]:
+def _magnifications(chain: ChainBuilder) -> list[float]:
     """For each stage, the most that the others together multiply its error by, and at least 1."""
     parts = chain.parts
-    f = Response([part.prototype.ideal for part in parts], chain.spec.sample_rate).landmarks()
+    f = Response([part.prototype.ideal for part in parts], chain.spec.sample_rate).adaptive_grid()
     sizes = np.array(
         [
             Response([part.prototype.ideal], part.site.sample_rate).magnitude(f) / part.raw_gain
@@ -48,12 +48,12 @@ def _magnifications(chain: Chain) -> list[float]:
     return [max(1.0, np.delete(sizes, i, axis=0).prod(axis=0).max()) for i in range(len(parts))]
 
 
-def _tighten(chain: Chain, factor: float) -> None:
+def _tighten(chain: ChainBuilder, factor: float) -> None:
     for part in filter(_is_open, chain.parts):
         part.build(tolerance=part.site.tolerance * factor)
 
 
-def build_within_tolerance(chain: Chain) -> None:
+def build_within_tolerance(chain: ChainBuilder) -> None:
     """Share `max_response_error` out among the stages whose coefficients are open.
 
     The response is judged as if every CIC's gain were corrected.
@@ -100,14 +100,14 @@ def coefficient_span(datapath: Datapath, ignored: Sequence[bool] = ()) -> Span:
     return low, high
 
 
-def fixed_coefficient_span(chain: Chain) -> Span:
+def fixed_coefficient_span(chain: ChainBuilder) -> Span:
     """The part of the error that longer open coefficients would not take away."""
     if all(_is_open(p) or p.built.quantized == p.prototype.ideal for p in chain.parts):
         return 0.0, 0.0
     return coefficient_span(chain.wide(), [*map(_is_open, chain.parts)])
 
 
-def lengthen_coefficients(chain: Chain, allowed: float) -> None:
+def lengthen_coefficients(chain: ChainBuilder, allowed: float) -> None:
     """Until the open coefficients cause no more than `allowed` LSB of error, for any input."""
     stated = [not _is_open(part) for part in chain.parts]
     for _ in range(0 if all(stated) else _ATTEMPTS):

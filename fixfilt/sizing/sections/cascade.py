@@ -14,7 +14,7 @@ from fixfilt.sizing.forms import Layout, basis_for
 from fixfilt.sizing.sections import scaling as arrange
 from fixfilt.sizing.sections.form_choice import choose, layouts
 from fixfilt.structures.direct import Constants
-from fixfilt.structures.draft import ROUNDED, Draft, Realization, Site, realize
+from fixfilt.structures.draft import ROUNDED, Draft, Realization, StageContext, realize
 
 _EXACT_DC_WORTH = 1.15  # A gain of exactly one at DC is worth this much more hardware.
 
@@ -41,7 +41,7 @@ def fitted(cascade: Cascade, coefficients: Format | None, input: Format) -> Sequ
     return arrange.fitted(sections, circle, cascade.keys, coefficients, input)
 
 
-def _arrangements(cascade: Cascade, site: Site, circle: Circle) -> list[Sequence[Section]]:
+def _arrangements(cascade: Cascade, site: StageContext, circle: Circle) -> list[Sequence[Section]]:
     if _keeps_sections(cascade) or cascade.keys.state:
         return [fitted(cascade, None, site.input)]
     sections = arrange.ordered(cascade.sections, circle)
@@ -50,7 +50,7 @@ def _arrangements(cascade: Cascade, site: Site, circle: Circle) -> list[Sequence
 
 
 def _with_open_coefficients(
-    cascade: Cascade, site: Site, tolerance: Tolerance
+    cascade: Cascade, site: StageContext, tolerance: Tolerance
 ) -> tuple[list[Layout], Sequence[Constants]]:
     plans = []
     for number, sections in enumerate(_arrangements(cascade, site, tolerance.circle)):
@@ -62,7 +62,7 @@ def _with_open_coefficients(
 
 
 def _with_one_format(
-    cascade: Cascade, site: Site, tolerance: Tolerance
+    cascade: Cascade, site: StageContext, tolerance: Tolerance
 ) -> tuple[list[Layout], Sequence[Constants]]:
     keys, format = cascade.keys, cascade.keys.coefficients
     if format is None:
@@ -99,7 +99,7 @@ def _choices(
 
 
 @realize.register
-def cascade(prototype: Cascade, site: Site) -> Realization:
+def cascade(prototype: Cascade, site: StageContext) -> Realization:
     keys = prototype.keys
     uniform = keys.coefficients or keys.writable
     scheme = None if keys.coefficients else prototype.scheme

@@ -17,7 +17,7 @@ from fixfilt.sizing.forms import Basis, Layout, basis_for
 from fixfilt.sizing.sections.scaling import largest
 from fixfilt.sizing.signals.fraction_bits import exact_frac
 from fixfilt.structures.direct import Constants
-from fixfilt.structures.draft import ROUNDED, Node, Open, Site
+from fixfilt.structures.draft import ROUNDED, AutoFormat, Node, StageContext
 
 _CREST = 1.5  # A typical ratio of the gain for any input to the gain for a sine wave.
 _ONWARD_COST = 6.0  # of each bit that a section hands to the next
@@ -74,7 +74,9 @@ def _transfers(nodes: Sequence[Node], delay: Complexes) -> Complexes:
     return np.linalg.inv(system)
 
 
-def _estimate(nodes: tuple[Node, ...], place: _Place, delay: Complexes, site: Site) -> Estimate:
+def _estimate(
+    nodes: tuple[Node, ...], place: _Place, delay: Complexes, site: StageContext
+) -> Estimate:
     transfers = _transfers(nodes, delay)
     names = [*(node.name for node in nodes), INPUT]
     reach = _CREST * np.abs(place.arriving[:, None] * transfers[:, :, -1]).max(axis=0)
@@ -87,7 +89,7 @@ def _estimate(nodes: tuple[Node, ...], place: _Place, delay: Complexes, site: Si
 
     first = (place.arriving == place.arriving[0]).all()
     fracs = {INPUT: site.input.frac if first else needed(INPUT)}
-    exact = [node for node in nodes if isinstance(node.format, Open) and node.format.exact]
+    exact = [node for node in nodes if isinstance(node.format, AutoFormat) and node.format.exact]
     for node in nodes:
         if node not in exact:
             fracs[node.name] = needed(node.name) if node.format.frac is None else node.format.frac
@@ -113,7 +115,7 @@ def _estimate(nodes: tuple[Node, ...], place: _Place, delay: Complexes, site: Si
 def choose(
     sections: Sequence[Section],
     keys: CascadeSpec,
-    site: Site,
+    site: StageContext,
     tolerance: Tolerance,
     stated: Sequence[Constants] | None = None,
 ) -> tuple[list[Layout], float]:

@@ -121,7 +121,9 @@ def _worst_gains(sections: Sequence[Section], form: Form, state: Format) -> list
     for index, draft in enumerate(drafts):
         for node in draft.nodes:
             if (owner := index - (node.name == "w")) >= 0:  # DF2's w comes before its numerator.
-                worst[owner] = max(worst[owner], chain.peak("input", f"{draft.name}.{node.name}"))
+                worst[owner] = max(
+                    worst[owner], chain.l1_norm("input", f"{draft.name}.{node.name}")
+                )
     return worst
 
 

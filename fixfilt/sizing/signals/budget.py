@@ -13,7 +13,7 @@ from fixfilt.analysis.norms.l1 import gains
 from fixfilt.design.sos import Cascade
 from fixfilt.errors import InputError
 from fixfilt.fixed.formats import Format
-from fixfilt.sizing.chain import Chain, Part
+from fixfilt.sizing.chain import ChainBuilder, StageBuilder
 from fixfilt.sizing.coefficients import budget as responses
 from fixfilt.sizing.cost import bit_costs
 from fixfilt.sizing.signals.fraction_bits import (
@@ -25,7 +25,7 @@ from fixfilt.sizing.signals.fraction_bits import (
     free_knob,
     worst,
 )
-from fixfilt.structures.draft import EXACT, Node, Open
+from fixfilt.structures.draft import EXACT, AutoFormat, Node
 
 _SPARE_BITS = 4  # In and before a writable stage: room for 16 times the gain for rounding errors.
 _DEFAULT_GOAL = 1.0
@@ -41,7 +41,7 @@ def _above(floor: float) -> float:
     return floor + max(_FALLBACK_ROOM, floor * 2**-20)
 
 
-def _as_it_will_be(part: Part, node: Node) -> Node:
+def _as_it_will_be(part: StageBuilder, node: Node) -> Node:
     """A register that a structure made as fine as its input stays so, whatever that turns out."""
     derived = isinstance(node.format, Format) and not isinstance(part.prototype, Cascade)
     if derived and node.format.frac == part.site.input.frac and node.name not in part.outputs:
@@ -52,7 +52,7 @@ def _as_it_will_be(part: Part, node: Node) -> Node:
 class Budget:
     """The errors of a chain as it is now built, given the fraction lengths `decided` so far."""
 
-    def __init__(self, chain: Chain, decided: Fracs) -> None:
+    def __init__(self, chain: ChainBuilder, decided: Fracs) -> None:
         self._chain, self._stated = chain, chain.target.max_error_lsb
         self._nodes, self._decided = [*chain.nodes()], set(decided)
         nodes, wide = tuple(starmap(_as_it_will_be, self._nodes)), chain.wide()
@@ -65,9 +65,13 @@ class Budget:
             for source in parts:
                 costs[source] += costs[name] / len(parts)
         self._free: list[Knob] = []
-        groups: dict[Part, Fracs] = defaultdict(dict)
+        groups: dict[StageBuilder, Fracs] = defaultdict(dict)
         for part, node in self._nodes:
-            if isinstance(node.format, Open) and not node.format.exact and node.name not in decided:
+            if (
+                isinstance(node.format, AutoFormat)
+                and not node.format.exact
+                and node.name not in decided
+            ):
                 if node.format.frac is None:
                     self._free.append(free_knob(node.name, 1 + costs[node.name], wide.output))
                 else:
@@ -95,7 +99,7 @@ class Budget:
         floor = worst(offset, *(span for name, span in shares.items() if name not in self._decided))
         return _DEFAULT_GOAL if floor <= _DEFAULT_GOAL - _LEAST_ROOM else _above(floor)
 
-    def _can_be_quieter(self, part: Part) -> bool:
+    def _can_be_quieter(self, part: StageBuilder) -> bool:
         """Whether the stage's own formats would round less if its output were finer."""
         if isinstance(part.prototype, Cascade):
             keys = part.prototype.keys
@@ -103,8 +107,8 @@ class Budget:
         ends = part.keys.output or part is self._chain.parts[-1]
         return getattr(part.keys, "prune", False) and bool(self._stated or not ends)
 
-    def _adjustable(self) -> dict[Part, dict[str, Span]]:
-        found: dict[Part, dict[str, Span]] = defaultdict(dict)
+    def _adjustable(self) -> dict[StageBuilder, dict[str, Span]]:
+        found: dict[StageBuilder, dict[str, Span]] = defaultdict(dict)
         for part, node in self._nodes:
             name = node.name
             if self._can_be_quieter(part) and name in self._floor and name not in part.outputs:

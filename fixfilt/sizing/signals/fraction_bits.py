@@ -14,7 +14,7 @@ from fixfilt.analysis.rounding_error import rounding_error
 from fixfilt.errors import InputError
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.rounding import Rounding
-from fixfilt.structures.draft import ROUNDED, Node, Open
+from fixfilt.structures.draft import ROUNDED, AutoFormat, Node
 
 Span = tuple[float, float]
 Fracs = dict[str, int]
@@ -33,7 +33,11 @@ def _places(value: Fraction) -> int:
 def _growth(node: Node) -> list[tuple[str, int]]:
     """Each operand, and how many more fraction bits than it has the exact sum needs."""
     shift = (node.divisor & -node.divisor).bit_length() - 1
-    return [(term.signal, _places(term.grain) + shift) for term in node.terms if term.grain]
+    return [
+        (term.signal, _places(term.constant_factor) + shift)
+        for term in node.terms
+        if term.constant_factor
+    ]
 
 
 def exact_frac(node: Node, fracs: Mapping[str, int]) -> int:
@@ -77,7 +81,7 @@ class Errors:
         self.offset: Span = (0.0, 0.0)
         """An error that no signal's format changes: that of the coefficients."""
         self.exact: dict[str, Fracs] = {
-            n.name: {} for n in nodes if isinstance(n.format, Open) and n.format.exact
+            n.name: {} for n in nodes if isinstance(n.format, AutoFormat) and n.format.exact
         }
         """For each exact signal, how many more fraction bits it has than those it is made of."""
         growths = {node.name: _growth(node) for node in nodes}
@@ -105,11 +109,11 @@ class Errors:
         """The positive part, negative part and L1 norm from a signal to the output."""
         if name not in self._gains:
             gains = [gain for chain in self._chains if (gain := chain.gain(name))]
-            if len(gains) < len(self._chains) or any(g.peak > _LOUDEST for g in gains):
+            if len(gains) < len(self._chains) or any(g.l1_norm > _LOUDEST for g in gains):
                 raise InputError(
                     f"the gain from {name} to the output is too large. Lower the gains."
                 )
-            parts = zip(*((g.positive, g.negative, g.peak) for g in gains), strict=True)
+            parts = zip(*((g.positive, g.negative, g.l1_norm) for g in gains), strict=True)
             positive, negative, peak = (upward(max(part)) for part in parts)
             self._gains[name] = positive, negative, peak
         return self._gains[name]

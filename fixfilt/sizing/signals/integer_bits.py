@@ -9,7 +9,7 @@ from fixfilt.fixed.equations import Block, Equation
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_WORD
 from fixfilt.sizing.chain import equation
-from fixfilt.structures.draft import Draft, Open
+from fixfilt.structures.draft import AutoFormat, Draft
 
 _SPARE_BITS = 3
 
@@ -56,7 +56,7 @@ def narrowed(draft: Draft, input: Format, bounds: Mapping[str, NodeBound], spare
         return block
     # Where the linear model may fail, an exact sum must hold whatever its operands can be.
     for index, node in enumerate(draft.nodes):
-        plain = isinstance(node.format, Open) and node.format.exact and not node.format.below
+        plain = isinstance(node.format, AutoFormat) and node.format.exact and not node.format.below
         if plain and all(term.signal != node.name for term in node.terms):
             held = Format.holding(*block.sums[index].rounded_span, equations[index].format.frac)
             equations[index] = equation(node, held, wrap=True)

@@ -31,7 +31,7 @@ _LONGEST_MEAN_STALL = 4096  # clocks
 _STEADY_SHARE = {"steady": 1.0, "light": 0.9, "mixed": 0.1}
 
 
-class Commander:
+class Driver:
     """Writes the commands for one stimulus.
 
     `latency` and `clocks_per_sample` size the pauses, so that the core both runs dry and fills up.

@@ -11,9 +11,9 @@ from fixfilt.fixed.arrays import Codes, code_dtype, to_floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.rounding import code_limits
 from fixfilt.model.llvm.compiled import Compiled
-from fixfilt.response.reference import Reference
+from fixfilt.response.reference import ScipyFilter
 from fixfilt.text import counted
-from fixfilt.verify.port_map import Wiring
+from fixfilt.verify.port_map import PortMap
 from fixfilt.verify.result import Deviation, Failure, Run, Timing, Trace
 from fixfilt.verify.simulators import protocol as p
 from fixfilt.verify.simulators.protocol import Fault, Rows
@@ -60,7 +60,7 @@ def fault_failure(records: Rows, stimulus: str, outputs: int, due: int) -> Failu
     return Failure(kind=kind, stimulus=stimulus, message=message, clock=p.clock_of(records[-1]))
 
 
-def decode(records: Rows, datapath: Datapath, wiring: Wiring, zero_extended: bool) -> Codes:
+def decode(records: Rows, datapath: Datapath, wiring: PortMap, zero_extended: bool) -> Codes:
     """The outputs in `records`. A port with wrong spare bits gives a code outside the format."""
     format, bits = datapath.output, wiring.width("out_data")
     codes = p.from_words(records[:, 4:], bits, format.signed and not zero_extended)
@@ -77,7 +77,7 @@ class ShiftedModel:
     def __init__(self, datapath: Datapath, phase: int, scipy: bool = False) -> None:
         self.engine = Compiled(datapath, datapath.channels, ())
         self._datapath = datapath
-        self._references = [Reference(datapath, kind) for kind in _REFERENCES if scipy]
+        self._references = [ScipyFilter(datapath, kind) for kind in _REFERENCES if scipy]
         last = datapath.blocks[-1].equations[-1]
         only_clips = last.overflow != "wrap" and not datapath.blocks[-1].depths[last.name]
         self.limits = tuple(map(float, code_limits(last.format, last.overflow))) * only_clips
@@ -102,13 +102,13 @@ def _joined(old: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
     return np.concatenate([old, new]) if len(old) else new
 
 
-class Judge:
+class Scoreboard:
     """Give it each block of input with the records that it produced."""
 
     def __init__(
         self,
         datapath: Datapath,
-        wiring: Wiring,
+        wiring: PortMap,
         alignment: Alignment,
         stimulus: Stimulus,
         *,

@@ -10,9 +10,9 @@ import numpy as np
 from fixfilt.analysis.stimulus import waveforms
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.verify.bench.driver import Commander
-from fixfilt.verify.bench.scoreboard import TRACE_FRAMES, Alignment, Judge
-from fixfilt.verify.port_map import Wiring
+from fixfilt.verify.bench.driver import Driver
+from fixfilt.verify.bench.scoreboard import TRACE_FRAMES, Alignment, Scoreboard
+from fixfilt.verify.port_map import PortMap
 from fixfilt.verify.simulators import protocol as p
 from fixfilt.verify.simulators.bench import Bench, Simulator, Wave
 from fixfilt.verify.simulators.protocol import Rows, Script
@@ -26,7 +26,7 @@ def at_rate(datapath: Datapath, rate: int | None) -> Datapath:
     return datapath if rate is None else datapath.at_rate(rate)
 
 
-def allowed_outputs(wiring: Wiring, total: int) -> int:
+def allowed_outputs(wiring: PortMap, total: int) -> int:
     """How many readings end a run, so that a core which only gives and never takes is stopped."""
     if wiring.counted:
         return total
@@ -34,7 +34,7 @@ def allowed_outputs(wiring: Wiring, total: int) -> int:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Player:
+class Sequencer:
     datapath: Datapath
     bench: Bench
     align: Callable[[int | None], Alignment]
@@ -53,9 +53,9 @@ class Player:
         stimuli: Sequence[Stimulus],
         *,
         wave: Wave | None = None,
-    ) -> list[Judge]:
+    ) -> list[Scoreboard]:
         """Stops at the first failure."""
-        judges: list[Judge] = []
+        judges: list[Scoreboard] = []
 
         def stopped() -> bool:
             return bool(judges and judges[-1].failure)
@@ -82,17 +82,17 @@ class Player:
         extra += 0 if self.bench.wiring.counted else 2 * period
         return extra + -(frames + extra) % period
 
-    def _one(self, stimulus: Stimulus, number: int) -> Generator[Rows, Rows, Judge]:
+    def _one(self, stimulus: Stimulus, number: int) -> Generator[Rows, Rows, Scoreboard]:
         datapath, wiring = at_rate(self.datapath, stimulus.rate), self.bench.wiring
         alignment, channels = self.align(stimulus.rate), datapath.channels
         timing, rng = alignment.timing, np.random.default_rng([self.seed, number])
         padding = self._padding(datapath, alignment, stimulus.frames) * (stimulus.cut is None)
         due = datapath.output_count(stimulus.frames) * channels
         total = datapath.output_count(stimulus.frames + padding) * channels
-        commander = Commander(
+        commander = Driver(
             datapath, self.bench, stimulus.pace, rng, timing.latency, alignment.clocks_per_sample
         )
-        judge = Judge(
+        judge = Scoreboard(
             datapath, wiring, alignment, stimulus, due=due, scipy=self.scipy, keep=self.keep
         )
         default = stimulus.rate == present_rate(self.datapath)

@@ -12,7 +12,7 @@ from fixfilt.fixed.arrays import Codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format, power_of_two
-from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS, Overflow, Rounding, confine
+from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS, Overflow, Rounding, handle_overflow
 from fixfilt.structures import direct
 from fixfilt.structures.draft import Node
 from fixfilt.verify.diagnosis.variants import (
@@ -241,7 +241,7 @@ def _unsigned_coefficient(term: Term) -> Term:
     if term.coefficient is None:
         return term
     format = replace(term.coefficient.format, signed=False)
-    code = confine(term.coefficient.code, format, "wrap")
+    code = handle_overflow(term.coefficient.code, format, "wrap")
     return replace(term, coefficient=replace(term.coefficient, code=code, format=format))
 
 

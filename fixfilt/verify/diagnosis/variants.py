@@ -17,7 +17,7 @@ _QUICKER_THAN_COMPILING = 8000  # products
 Recode = Callable[[Codes], Codes]
 
 
-class Fault(NamedTuple):
+class Hypothesis(NamedTuple):
     """Faults with the same `what` are one suspect, and `where` tells its versions apart."""
 
     kind: str
@@ -33,7 +33,7 @@ class Variant:
     """A design, with the `faults` that were put into it."""
 
     datapath: Datapath
-    faults: tuple[Fault, ...] = ()
+    faults: tuple[Hypothesis, ...] = ()
     before: tuple[Recode, ...] = ()
     after: tuple[Recode, ...] = ()
 
@@ -63,7 +63,7 @@ class Variant:
     ) -> "Variant":
         return Variant(
             datapath or self.datapath,
-            (*self.faults, Fault(kind, what, where)),
+            (*self.faults, Hypothesis(kind, what, where)),
             (*self.before, before) if before else self.before,
             (*self.after, after) if after else self.after,
         )

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fixfilt.analysis.stimulus import waveforms
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.verify.bench.driver import Commander
+from fixfilt.verify.bench.driver import Driver
 from fixfilt.verify.bench.scoreboard import Alignment, ShiftedModel, decode
 from fixfilt.verify.bench.sequencer import at_rate
 from fixfilt.verify.result import Timing
@@ -77,7 +77,7 @@ class _Probe:
     def _play(self, codes: Codes, drain: bool = True) -> tuple[Rows, int]:
         """The records, and how many outputs the model gives."""
         datapath, wiring, records = self._datapath, self._bench.wiring, []
-        commander = Commander(datapath, self._bench, "steady", np.random.default_rng(0), 0, 1)
+        commander = Driver(datapath, self._bench, "steady", np.random.default_rng(0), 0, 1)
         total = datapath.output_count(len(codes)) * datapath.channels
         allowed = 2 * total + 4096 if "out_valid" in wiring.roles else 1 << 32
         rows = [commander.reset(allowed, self._rate)]

@@ -9,7 +9,7 @@ from fixfilt.errors import InputError, suggest
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.hdl.ports import Port, control_ports
 from fixfilt.verify.dut.dut import Dut, literal
-from fixfilt.verify.port_map import CONTRACT_NAMES, OUTPUT_ROLES, Wiring
+from fixfilt.verify.port_map import CONTRACT_NAMES, OUTPUT_ROLES, PortMap
 
 _VALID = r"valid|vld|\b(dv|val|v|stb|strb|strobe|nd|wr|vin|vout|[io](stb|ce|v))\b"
 _READY = r"ready|rdy|\brfd\b"
@@ -164,7 +164,7 @@ class _Pinout:
                 raise self.error(f"{role} is one bit, but {port.name} has {port.width}.")
 
 
-def connect(datapath: Datapath, dut: Dut, top: str, ports: Sequence[Port]) -> Wiring:
+def connect(datapath: Datapath, dut: Dut, top: str, ports: Sequence[Port]) -> PortMap:
     """The wiring of `dut`, whose module `top` has these ports."""
     pinout = _Pinout(datapath, dut, top, ports)
     pinout.take_stated()
@@ -177,7 +177,7 @@ def connect(datapath: Datapath, dut: Dut, top: str, ports: Sequence[Port]) -> Wi
     ratios = {waveforms.ratio(setting) for setting in settings}
     paced_by_core = "in_ready" in roles
     spacing = dut.spacing or (1 if paced_by_core else math.ceil(max(ratios)))
-    wiring = Wiring(
+    wiring = PortMap(
         top=top,
         roles=roles,
         ties=pinout.ties,

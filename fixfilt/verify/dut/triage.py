@@ -8,11 +8,11 @@ import numpy as np
 from fixfilt.analysis.stimulus import waveforms
 from fixfilt.fixed.arrays import code_dtype
 from fixfilt.hdl.partition import clocks_available
-from fixfilt.verify.bench.scoreboard import Judge
-from fixfilt.verify.bench.sequencer import Player, at_rate
+from fixfilt.verify.bench.scoreboard import Scoreboard
+from fixfilt.verify.bench.sequencer import Sequencer, at_rate
 from fixfilt.verify.diagnosis.diagnose import Diagnosis, diagnose
 from fixfilt.verify.dut.alignment import align
-from fixfilt.verify.port_map import Wiring
+from fixfilt.verify.port_map import PortMap
 from fixfilt.verify.result import Failure
 from fixfilt.verify.simulators.bench import Bench, Simulator
 from fixfilt.verify.stimulus import standard as stimuli
@@ -26,21 +26,21 @@ _MOST_TELLING = ("loud noise", "noise")
 class Pacing:
     """The pace at which a core without `in_ready` works. It cannot say so itself."""
 
-    def __init__(self, player: Player, simulator: Simulator, rate: int | None) -> None:
+    def __init__(self, player: Sequencer, simulator: Simulator, rate: int | None) -> None:
         self._player, self._simulator, self._rate = player, simulator, rate
         self._wiring = player.bench.wiring
 
-    def _works(self, wiring: Wiring) -> bool:
+    def _works(self, wiring: PortMap) -> bool:
         datapath, bench = self._player.datapath, Bench(wiring, self._player.bench.patience)
         found = align(datapath, bench, self._simulator, self._rate)
         if not found.timing.exact:
             return False
         there = at_rate(datapath, self._rate)
         noise = Stimulus("", stimuli.probe(there, 48 + 8 * waveforms.period(there)), self._rate)
-        player = Player(datapath=datapath, bench=bench, align=lambda rate: found, scipy=False)
+        player = Sequencer(datapath=datapath, bench=bench, align=lambda rate: found, scipy=False)
         return not player.play(self._simulator, [noise])[0].failure
 
-    def needs(self) -> Wiring | None:
+    def needs(self) -> PortMap | None:
         """The least indulgent wiring with which the core gives the model's values, if any."""
         wiring, datapath = self._wiring, self._player.datapath
         if self._works(wiring):
@@ -65,7 +65,7 @@ class Pacing:
         return replace(held, spacing=high)
 
 
-def concession(given: Wiring, needed: Wiring) -> str:
+def concession(given: PortMap, needed: PortMap) -> str:
     """A hint for a core that works only when it is wired as `needed`."""
     differences = [
         (f"inputs come at least {needed.spacing} clocks apart", f"--spacing {needed.spacing}"),
@@ -83,7 +83,7 @@ def concession(given: Wiring, needed: Wiring) -> str:
     )
 
 
-def _diagnosis(player: Player, stimulus: Stimulus, judge: Judge) -> Diagnosis | None:
+def _diagnosis(player: Sequencer, stimulus: Stimulus, judge: Scoreboard) -> Diagnosis | None:
     datapath, timing = at_rate(player.datapath, stimulus.rate), player.align(stimulus.rate).timing
     x, observed = judge.kept()[:2]
     early = 0
@@ -97,7 +97,11 @@ def _diagnosis(player: Player, stimulus: Stimulus, judge: Judge) -> Diagnosis | 
 
 
 def explain(
-    player: Player, simulator: Simulator, played: Sequence[Stimulus], failed: int, failure: Failure
+    player: Sequencer,
+    simulator: Simulator,
+    played: Sequence[Stimulus],
+    failed: int,
+    failure: Failure,
 ) -> tuple[list[str], Diagnosis | None]:
     """Hints on why stimulus `failed` did, and a diagnosis if the arithmetic is to blame."""
     player = replace(player, scipy=False, keep=_DIAGNOSED_FRAMES, whole=True)

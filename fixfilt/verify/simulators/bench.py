@@ -10,7 +10,7 @@ from typing import Protocol
 import jinja2
 
 from fixfilt.errors import InputError, ToolError
-from fixfilt.verify.port_map import OUTPUT_ROLES, Wiring
+from fixfilt.verify.port_map import OUTPUT_ROLES, PortMap
 from fixfilt.verify.simulators import protocol
 from fixfilt.verify.simulators.protocol import Fault, Layout, Script
 
@@ -49,7 +49,7 @@ def no_such_top(tops: Sequence[str], wanted: str | None) -> InputError:
 
 @dataclass(frozen=True)
 class Bench:
-    wiring: Wiring
+    wiring: PortMap
     patience: int
     """After this many clocks of waiting on the core, it has hung."""
     layout: Layout = field(init=False)

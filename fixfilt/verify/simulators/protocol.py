@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fixfilt.fixed.arrays import Codes
-from fixfilt.verify.port_map import Wiring
+from fixfilt.verify.port_map import PortMap
 
 Rows = NDArray[np.uint32]
 Script = Generator[Rows, Rows, Any]
@@ -75,7 +75,7 @@ class Layout:
     output: int
 
     @classmethod
-    def of(cls, wiring: Wiring) -> "Layout":
+    def of(cls, wiring: PortMap) -> "Layout":
         setting = max(wiring.width("rate"), wiring.width("coef_addr") + wiring.width("coef_data"))
         return cls(
             _words(wiring.width("in_data")),
