@@ -15,12 +15,10 @@ import tomllib
 from pathlib import Path
 
 import fixfilt
-from fixfilt.analysis.norms.gain import upper_text
 from fixfilt.files.atomic import write_text
 from fixfilt.hdl.ports import ports
 from fixfilt.report.diagram import diagram
-from fixfilt.report.units import si
-from fixfilt.text import counted
+from fixfilt.text import counted, si, upper_text
 
 HERE = Path(__file__).parent
 GENERATED, PAGES = HERE / "generated", HERE.parent / "docs" / "cores"

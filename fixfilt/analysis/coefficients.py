@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fixfilt.analysis.norms.signal_flow import BlockWeights
+from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import INPUT, Block
 from fixfilt.fixed.linear import Linear
 from fixfilt.response.frequency import Response
-from fixfilt.response.transfer import Floats, quadratic_roots
+from fixfilt.response.transfer import quadratic_roots
 
 _ZOOMS = 4
 _MOST_PEAKS = 64  # that are zoomed in on

@@ -14,7 +14,6 @@ from fixfilt.analysis.bounds.network import rounding_spans, upstream, wired
 from fixfilt.analysis.bounds.overflow import Witness, find_overflows, run_lengths
 from fixfilt.analysis.bounds.ranges import total_span
 from fixfilt.analysis.noise.spectrum import keeps_constants, steady_gain
-from fixfilt.analysis.norms.gain import upper_text, upward
 from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.analysis.norms.transfer_function import TransferFunction
@@ -22,7 +21,9 @@ from fixfilt.analysis.stimulus.excitation import affordable, memory, speedup, st
 from fixfilt.fixed.arrays import Codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Block
+from fixfilt.fixed.rounding import upward
 from fixfilt.model.llvm.compiled import Compiled
+from fixfilt.text import upper_text
 
 Kind = Literal["limit cycle", "dead band", "overflow oscillation"]
 
@@ -179,10 +180,7 @@ class _Search:
         self._datapath, self._model = datapath, Compiled(datapath, 1, ())
         self._rng = np.random.default_rng(4)
         self._dtype = code_dtype(datapath.input)
-        rates = [rate / datapath.sample_rate for _, rate in datapath.timed_steps()]
-        rates.append(datapath.output_rate / datapath.sample_rate)
-        self._turn = math.lcm(*(rate.denominator for rate in rates))
-        """The inputs after which every downsampler is back in its phase."""
+        self._turn = datapath.period
         self._past = 1 + max(
             math.ceil(max(step.depths.values()) * datapath.sample_rate / rate / self._turn)
             for step, rate in datapath.timed_steps()

@@ -10,13 +10,12 @@ from fixfilt.analysis.coefficients import CoefficientEffects, coefficient_effect
 from fixfilt.analysis.limit_cycles import Cycles, limit_cycles
 from fixfilt.analysis.noise.measure import Measured, check_options, measure
 from fixfilt.analysis.noise.predict import Noise, predict_noise
-from fixfilt.analysis.norms.gain import upper_text
 from fixfilt.analysis.tables import budget_table, noise_rows, range_table
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.response.mask import SchemeCheck, check_scheme
 from fixfilt.response.metrics import Profile, profile
 from fixfilt.structures.cic import register_widths
-from fixfilt.text import aligned
+from fixfilt.text import aligned, upper_text
 
 
 class Analysis:

@@ -8,7 +8,7 @@ from fixfilt.analysis.bounds.overflow import Witness
 from fixfilt.analysis.bounds.ranges import NodeBound
 from fixfilt.analysis.noise.measure import Measured
 from fixfilt.analysis.noise.predict import Noise, decibels
-from fixfilt.analysis.norms.gain import upper_text
+from fixfilt.text import upper_text
 
 Rows = list[tuple[str, ...]]
 

@@ -26,9 +26,9 @@ from fixfilt.report.curves import CURVES, Curves
 from fixfilt.report.diagram import diagram
 from fixfilt.report.embed import chart_json
 from fixfilt.report.signals import Trial, Waveform
-from fixfilt.report.units import number, si
 from fixfilt.response.characteristics import characteristics
 from fixfilt.sizing.resolve import resolve
+from fixfilt.text import number, si
 from fixfilt.tools.nearest import Setting, nearest, nearest_to
 
 Answer = dict[str, Any]

@@ -7,6 +7,7 @@ so that no compiler extension is needed.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from fixfilt.fixed.bits import trailing_zeros
 from fixfilt.fixed.equations import Product, Sum
 from fixfilt.fixed.formats import Format, signed_bits
 from fixfilt.fixed.rounding import code_limits, reciprocal, rounding_offsets
@@ -120,7 +121,7 @@ class Arithmetic:
             lines.append(f"sum = add(sum, negative(sum) ? {offsets});")
         elif positive:
             lines.append(f"sum = add(sum, {self._constant(positive)});")
-        twos = (denominator & -denominator).bit_length() - 1
+        twos = trailing_zeros(denominator)
         quotient = f"shift_down(sum, {twos})" if twos else "sum"
         if denominator >> twos > 1:
             multiplier, shift = reciprocal(denominator >> twos, reach >> twos)

@@ -6,18 +6,17 @@ from functools import reduce
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import signal
 
 from fixfilt.errors import InputError, located
 from fixfilt.export.c_model import c_prefix
 from fixfilt.export.render import render
 from fixfilt.export.tables import chosen_stages
+from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.linear import Linear
 
 Kind = Literal["q15", "q31", "f32"]
-Floats = NDArray[np.float64]
 
 _C_TYPES = {"q15": "int16_t", "q31": "int32_t", "f32": "float"}
 _MOST_TAPS = 65534  # numTaps is a uint16_t, and even in q15.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from fixfilt.errors import InputError
-from fixfilt.fixed.datapath import Datapath, Stage
+from fixfilt.fixed.datapath import Datapath, Stage, stage_index
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.rounding import to_code
 
@@ -27,10 +27,8 @@ class _Entry:
 def chosen_stages(datapath: Datapath, stages: Sequence[int]) -> list[int]:
     """The stage numbers, counted from 1, in the order of the chain. None given: all."""
     count = len(datapath.stages)
-    for number in stages:
-        if not 1 <= number <= count:
-            raise InputError(f"there is no stage {number}. Use 1 to {count}.")
-    return sorted(set(stages)) or list(range(1, count + 1))
+    numbers = {stage_index(number, count) + 1 for number in stages}
+    return sorted(numbers) or list(range(1, count + 1))
 
 
 def _holding(values: Sequence[Fraction]) -> Format:

@@ -15,6 +15,8 @@ from fixfilt.fixed.rounding import to_code
 
 Codes = NDArray[Any]
 """Integer codes: int64 where the format fits it, else Python integers in an object array."""
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 
 
 def code_dtype(format: Format) -> np.dtype[Any]:

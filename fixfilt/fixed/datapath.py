@@ -1,12 +1,14 @@
 """A resolved design: all that a lock file holds, and all that the other layers read."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Self
 
-from fixfilt.errors import InputError
+from fixfilt.errors import InputError, suggest
 from fixfilt.fixed.equations import Block, Coefficient, Downsample, Step, Upsample
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_CHANNELS, MAX_INTERPOLATION
@@ -136,6 +138,33 @@ class Datapath:
             if coefficient.source == "port"
         }
 
+    def _require_writable(self) -> None:
+        if not self.writable:
+            raise InputError("no coefficient is writable. Give a stage `writable = true`.")
+
+    def codes_by_path(self, writes: Mapping[int, int]) -> dict[str, int]:
+        """A user's coefficient codes by address as codes by path, once each is known to fit."""
+        self._require_writable()
+        paths = list(self.writable)
+        for address in writes:
+            if not isinstance(address, Integral) or not 0 <= address < len(paths):
+                raise InputError(f"there is no address {address!r}. Use 0 to {len(paths) - 1}.")
+        return self.checked_codes({paths[address]: code for address, code in writes.items()})
+
+    def checked_codes(self, codes: Mapping[str, object]) -> dict[str, int]:
+        """A user's `codes` for writable coefficients, by path, once each is known to fit."""
+        self._require_writable()
+        checked = {}
+        for path, code in codes.items():
+            if path not in self.writable:
+                raise InputError(f"{path!r} is not writable. {suggest(path, self.writable)}")
+            format = self.writable[path].format
+            low, high = format.min_code, format.max_code
+            if not isinstance(code, Integral) or not low <= int(code) <= high:
+                raise InputError(f"{code!r} is no code of {path}. Use an integer, {low} to {high}.")
+            checked[path] = int(code)
+        return checked
+
     def timed_steps(self) -> Iterator[tuple[Step, Fraction]]:
         """Each step with the sample rate at its input."""
         rate = self.sample_rate
@@ -157,6 +186,17 @@ class Datapath:
     def output_rate(self) -> Fraction:
         return self.stage_rates[-1]
 
+    @property
+    def ratio(self) -> Fraction:
+        """Outputs per input."""
+        return self.output_rate / self.sample_rate
+
+    @property
+    def period(self) -> int:
+        """The fewest inputs after which every downsampler is back in its first phase."""
+        rates = (_rate_after(step, rate) for step, rate in self.timed_steps())
+        return math.lcm(*((rate / self.sample_rate).denominator for rate in rates))
+
     def output_count(self, inputs: int) -> int:
         """How many samples per channel come out, after a reset, for `inputs` going in."""
         for step in self.steps:
@@ -171,6 +211,12 @@ class Datapath:
         """The values that the core's `rate` port accepts; none if every rate is fixed."""
         return tuple(setting.rate for stage in self.stages for setting in stage.rates)
 
+    @property
+    def present_rate(self) -> int | None:
+        """The value of the `rate` port at which the core computes these equations, if any."""
+        steps = (step for stage in self.stages if stage.rates for step in stage.steps)
+        return next((step.factor for step in steps if not isinstance(step, Block)), None)
+
     def at_rate(self, rate: int) -> Self:
         """What the same core computes with its `rate` port set to `rate`."""
         if not self.rates:
@@ -181,6 +227,14 @@ class Datapath:
         index = self.rates.index(rate)
         stages = (s.at_rate(s.rates[index]) if s.rates else s for s in self.stages)
         return replace(self, stages=tuple(stages))
+
+
+def stage_index(number: object, count: int) -> int:
+    """The index of the stage that a user calls `number`, counting the `count` stages from 1."""
+    numbers = range(1, count + 1)
+    if isinstance(number, bool) or not isinstance(number, Real) or number not in numbers:
+        raise InputError(f"there is no stage {number!r}. Use 1 to {count}.")
+    return numbers.index(number)
 
 
 def _rate_after(step: Step, rate: Fraction) -> Fraction:

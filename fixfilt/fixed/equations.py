@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Literal
 
 from fixfilt.errors import InputError
+from fixfilt.fixed.bits import trailing_zeros
 from fixfilt.fixed.formats import Format, power_of_two
 from fixfilt.fixed.limits import MAX_DELAY, MAX_RATE
 from fixfilt.fixed.names import check_inner_name
@@ -169,7 +170,7 @@ def _lower(equation: Equation, formats: Mapping[str, Format]) -> Sum:
         term.constant_factor * power_of_two(equation.format.frac - formats[term.signal].frac)
         for term in terms
     ]
-    twos = equation.divisor & -equation.divisor
+    twos = 1 << trailing_zeros(equation.divisor)
     factors = [factor / twos for factor in factors]
     common = max((factor.denominator for factor in factors), default=1)
     products = tuple(

@@ -1,5 +1,6 @@
 """Rounding and overflow of exact integers. These definitions are the standard for all else."""
 
+import math
 from fractions import Fraction
 from typing import Literal, assert_never, get_args
 
@@ -88,3 +89,12 @@ def to_code(value: Fraction, frac: int, rounding: Rounding = "half_even") -> int
     """The code for `value` with `frac` fraction bits, however large that code is."""
     scaled = value * power_of_two(frac)
     return divide(scaled.numerator, scaled.denominator, rounding)
+
+
+def upward(value: Fraction) -> float:
+    """The least float that is not below `value`."""
+    try:
+        near = float(value)
+    except OverflowError:
+        return math.inf if value > 0 else math.nextafter(-math.inf, 0)
+    return near if near >= value else math.nextafter(near, math.inf)

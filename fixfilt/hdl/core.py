@@ -9,7 +9,6 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.fixed.equations import Block
 from fixfilt.hdl.arithmetic import shape_of, wire
 from fixfilt.hdl.control import cycle, last_channel
 from fixfilt.hdl.plan import plan
@@ -64,11 +63,8 @@ class Core(wiring.Component):
 
         A register that the reset clears tells when that was, so a `ResetInserter` works too.
         """
-        (stage,) = (stage for stage in self._datapath.stages if stage.rates)
         rates = sorted(self._datapath.rates)
-        default = next(
-            (step.factor for step in stage.steps if not isinstance(step, Block)), rates[0]
-        )
+        default = self._datapath.present_rate or rates[0]
         ranges = [
             [rate for _, rate in run] for _, run in groupby(enumerate(rates), lambda p: p[1] - p[0])
         ]

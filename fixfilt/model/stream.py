@@ -93,18 +93,7 @@ class Model:
 
     def write(self, writes: Mapping[int, int] | Iterable[tuple[int, int]]) -> None:
         """Write coefficient codes by address and swap them in before the next sample."""
-        writable, codes = list(self._datapath.writable.items()), {}
-        if not writable:
-            raise InputError("no coefficient is writable. Give a stage `writable = true`.")
-        for address, code in dict(writes).items():
-            if not isinstance(address, int | np.integer) or not 0 <= address < len(writable):
-                raise InputError(f"there is no address {address!r}. Use 0 to {len(writable) - 1}.")
-            path, coefficient = writable[address]
-            low, high = coefficient.format.min_code, coefficient.format.max_code
-            if not isinstance(code, int | np.integer) or not low <= code <= high:
-                raise InputError(f"{code!r} is no code of {path}. Use an integer, {low} to {high}.")
-            codes[path] = int(code)
-        self._codes |= codes
+        self._codes |= self._datapath.codes_by_path(dict(writes))
 
     def run(self, x: Any, *, raw: bool = False) -> Any:
         """Filter the next samples, of shape (n,) or (n, channels).

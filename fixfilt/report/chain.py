@@ -11,11 +11,11 @@ import numpy as np
 
 from fixfilt.design.spec import Spec
 from fixfilt.design.stage import DesignContext
-from fixfilt.errors import InputError, located
-from fixfilt.fixed.datapath import Datapath
+from fixfilt.errors import located
+from fixfilt.fixed.arrays import Floats
+from fixfilt.fixed.datapath import Datapath, stage_index
 from fixfilt.fixed.linear import AnalogFilter, Band, Linear, Scheme
 from fixfilt.response.frequency import Response, Roots
-from fixfilt.response.transfer import Floats
 
 _MAX_BANDS = 2048
 
@@ -69,9 +69,8 @@ class Chain:
         """The stage of that number, counted from 1, on its own. None: the whole chain."""
         if stage is None:
             return self
-        if type(stage) is not int or not 1 <= stage <= len(self.links):
-            raise InputError(f"there is no stage {stage!r}. Use 1 to {len(self.links)}.")
-        return replace(self, sample_rate=self.rates[stage - 1], links=(self.links[stage - 1],))
+        index = stage_index(stage, len(self.links))
+        return replace(self, sample_rate=self.rates[index], links=(self.links[index],))
 
     @property
     def scheme(self) -> Scheme | None:

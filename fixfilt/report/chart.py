@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fixfilt.response.transfer import Floats
+from fixfilt.fixed.arrays import Floats
 
 Limits = tuple[float, float]
 Glyph = Literal["line", "strip", "box", "rule", "zero", "pole", "count"]

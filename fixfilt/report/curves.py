@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from fixfilt.fixed.arrays import Floats
 from fixfilt.report.chain import Chain
 from fixfilt.report.chart import Chart, Limits, limits, thinned
 from fixfilt.response.frequency import Response, Roots
-from fixfilt.response.transfer import Floats
 
 CURVES = (
     "magnitude",

@@ -10,7 +10,7 @@ from html import escape
 
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Block, Downsample, Sum, Term, Upsample
-from fixfilt.report.units import number, si
+from fixfilt.text import number, si
 
 _WIDTH = 1100  # of the page, unless one block needs more
 _MAIN = 74  # the height of the main line below a card's top

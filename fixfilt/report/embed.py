@@ -15,9 +15,9 @@ from bokeh.embed import json_item
 from bokeh.resources import Resources
 from markupsafe import Markup
 
+from fixfilt.fixed.arrays import Floats
 from fixfilt.report.chart import Chart
 from fixfilt.report.figures import embedded_figure
-from fixfilt.response.transfer import Floats
 
 
 def bokeh_js() -> Markup:

@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from fixfilt.report import svg, units
-from fixfilt.text import counted
+from fixfilt.report import svg
+from fixfilt.text import counted, si
 
 _HERE = Path(__file__).parent
 
@@ -23,7 +23,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals |= {"svg": svg, "si": units.si, "counted": counted}
+    environment.globals |= {"svg": svg, "si": si, "counted": counted}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment
 

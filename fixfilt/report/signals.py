@@ -11,15 +11,13 @@ from fixfilt.analysis.stimulus.waveforms import sweep, to_input
 from fixfilt.design.fields import Hertz
 from fixfilt.design.schema import Real, Table, between
 from fixfilt.errors import InputError
-from fixfilt.fixed.arrays import Codes, to_floats
+from fixfilt.fixed.arrays import Codes, Floats, to_floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.model.stream import Model
 from fixfilt.report.chain import Chain
 from fixfilt.report.chart import Chart, limits, thinned
-from fixfilt.report.units import si
 from fixfilt.response.reference import ScipyFilter
-from fixfilt.response.transfer import Floats
-from fixfilt.text import counted, listed
+from fixfilt.text import counted, listed, si
 from fixfilt.verify.result import Deviation
 
 Kind = Literal["sine", "noise", "sweep", "square", "step", "impulse"]

@@ -6,9 +6,9 @@ from html import escape
 
 import numpy as np
 
+from fixfilt.fixed.arrays import Floats
 from fixfilt.report.chart import FONT, GRID, INK, LAYERS, OUTLINE, Chart, Layer, thinned
-from fixfilt.report.units import number, si
-from fixfilt.response.transfer import Floats
+from fixfilt.text import number, si
 
 _FAR = 10_000  # pixels: off every picture, yet no trouble to draw
 

@@ -12,11 +12,10 @@ from fixfilt.analysis.tables import budget_table, noise_rows, range_table
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.report.chain import Chain
 from fixfilt.report.signals import Trial
-from fixfilt.report.units import number, si
 from fixfilt.response.characteristics import characteristics as characteristics_of
 from fixfilt.response.frequency import Response
 from fixfilt.response.step import transient
-from fixfilt.text import counted
+from fixfilt.text import counted, number, si
 
 if TYPE_CHECKING:
     from fixfilt.hdl.plan import Plan

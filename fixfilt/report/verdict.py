@@ -5,11 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from fixfilt.analysis.norms.gain import upper_text
 from fixfilt.analysis.summary import Analysis
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.report.units import number, si
-from fixfilt.text import counted, listed
+from fixfilt.text import counted, listed, number, si, upper_text
 
 if TYPE_CHECKING:
     from fixfilt.hdl.plan import Plan

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fixfilt.response.frequency import MAX_LISTED, Response
-from fixfilt.text import aligned, hertz_text, seconds_text
+from fixfilt.text import aligned, hertz_text, si
 
 _NOISE = 1e-9  # Gains closer than this, relatively, count as equal.
 _SLIGHT = 1e-4  # A passband that wavers less about unity is not said to cross it.
@@ -58,7 +58,7 @@ class Characteristics:
         if self.stopband_gain is not None:
             where = hertz_text(self.stopband_frequency or 0)
             rows.append(("stopband gain", f"{_gain(self.stopband_gain)} at {where}"))
-        delay = f"{seconds_text(self.group_delay)} at {hertz_text(self.delay_frequency)}"
+        delay = f"{si(self.group_delay, 's')} at {hertz_text(self.delay_frequency)}"
         rows.append(("group delay", delay))
         return [(label, text) for label, text in rows if text]
 

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fixfilt.errors import InputError, suggest
+from fixfilt.fixed.arrays import Complexes, Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.linear import AnalogFilter, Linear
 from fixfilt.response.simulate import filtered
-from fixfilt.response.transfer import AnalogTransfer, Complexes, DigitalTransfer, Floats
+from fixfilt.response.transfer import AnalogTransfer, DigitalTransfer
 
 Version = Literal["analog", "ideal", "quantized"]
 

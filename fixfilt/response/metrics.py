@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fixfilt.errors import InputError
-from fixfilt.fixed.datapath import Datapath
+from fixfilt.fixed.datapath import Datapath, stage_index
 from fixfilt.response.characteristics import Characteristics, characteristics
 from fixfilt.response.frequency import Response, Roots, Version, filters_of
 from fixfilt.response.step import Transient, transient
@@ -87,9 +86,7 @@ def response_of(
     """The response of the whole chain, or of one `stage`, counted from 1."""
     if stage is None:
         return Response.of(datapath, version)
-    if stage not in range(1, len(datapath.stages) + 1):
-        raise InputError(f"there is no stage {stage!r}. Use 1 to {len(datapath.stages)}.")
-    index = int(stage) - 1
+    index = stage_index(stage, len(datapath.stages))
     return Response([filters_of(datapath, version)[index]], datapath.stage_rates[index])
 
 

@@ -3,14 +3,12 @@
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import signal
 
 from fixfilt.errors import InputError
+from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.linear import Linear
-
-Floats = NDArray[np.float64]
 
 
 class _LinearStream:

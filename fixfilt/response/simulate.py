@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.linear import AnalogFilter, Linear
-from fixfilt.response.transfer import Floats
 
 
 def filtered(filters: Iterable[tuple[Linear | AnalogFilter, float]], x: Floats) -> Floats:

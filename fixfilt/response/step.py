@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fixfilt.fixed.arrays import Floats
 from fixfilt.response.frequency import Response
-from fixfilt.response.transfer import Floats
-from fixfilt.text import seconds_text
+from fixfilt.text import si
 
 _BAND = 0.01  # of the step's size: within it, the output has settled
 _MOST_SAMPLES = 1 << 21  # at the fastest rate
@@ -41,10 +41,10 @@ class Transient:
         else:
             rows = [
                 ("step overshoot", f"{self.overshoot:.2%}"),
-                ("step reaches 50% in", seconds_text(self.half_time or 0)),
-                ("rise time, 10% to 90%", seconds_text(self.rise_time or 0)),
+                ("step reaches 50% in", si(self.half_time or 0, "s")),
+                ("rise time, 10% to 90%", si(self.rise_time or 0, "s")),
             ]
-        rows.append(("settles to 1% in", seconds_text(self.settling_time)))
+        rows.append(("settles to 1% in", si(self.settling_time, "s")))
         return [(label, text) for label, text in rows if "nan" not in text]
 
 

@@ -1,6 +1,6 @@
 """The transfer function of one digital or analog filter, without loss of digits near z = ±1.
 
-Frequencies are in cycles per sample (`AnalogFilter`: hertz), delays in samples (`AnalogFilter`: seconds).
+Frequencies are in cycles per sample (analog: hertz), and delays in samples (analog: seconds).
 """
 
 import math
@@ -8,12 +8,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fixfilt.fixed.arrays import Complexes, Floats
 from fixfilt.fixed.linear import AnalogFilter, Linear
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 
 _NEAR_ZERO = 1e-30  # Stands in for a frequency of 0 where only the limit exists.
 _NOISE = 1e-14  # A root this near the frequency axis, relatively, lies on it.

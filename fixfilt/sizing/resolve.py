@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from fixfilt.analysis.bounds.error import bounds
-from fixfilt.analysis.norms.gain import upper_text
 from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
@@ -14,6 +13,7 @@ from fixfilt.sizing.signals.budget import Budget
 from fixfilt.sizing.signals.fraction_bits import Fracs
 from fixfilt.sizing.signals.integer_bits import narrowed, spare_bits
 from fixfilt.structures.draft import AutoFormat, Draft
+from fixfilt.text import upper_text
 
 _RESTARTS = 3  # when the stages that are sized already leave too little for the rest
 

@@ -5,6 +5,7 @@ from fractions import Fraction
 from functools import singledispatch
 
 from fixfilt.design.stage import Prototype
+from fixfilt.fixed.bits import fraction_bits, split_twos
 from fixfilt.fixed.datapath import RateSetting
 from fixfilt.fixed.equations import Coefficient, Downsample, Term, Upsample
 from fixfilt.fixed.formats import Format
@@ -83,9 +84,8 @@ class Realization:
 
 def narrowest(name: str, value: Fraction) -> Coefficient:
     """A nonzero binary fraction in the fewest bits."""
-    twos = (value.numerator & -value.numerator).bit_length() - 1
-    code, frac = value.numerator >> twos, value.denominator.bit_length() - 1 - twos
-    return Coefficient(name, code, Format.holding(code, code, frac))
+    code, _ = split_twos(value.numerator)
+    return Coefficient(name, code, Format.holding(code, code, fraction_bits(value)))
 
 
 @singledispatch

@@ -31,8 +31,8 @@ from fixfilt.design.filters.fir import Decimate, MovingAverage
 from fixfilt.design.schema import Positive, Real, Table, Whole, between
 from fixfilt.design.stage import StageSpec
 from fixfilt.errors import InputError
+from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.limits import MAX_RATE
-from fixfilt.response.transfer import Floats
 from fixfilt.tools.antialias_candidates import (
     ADDERS,
     ALPHA,

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from fixfilt.design.filters.lpf_constants import LEAST_CONSTANT, LpfConstants, extra_adders
-from fixfilt.response.transfer import Floats
+from fixfilt.fixed.arrays import Floats
 from fixfilt.tools.nearest import LoopChoice
 
 # A loop is a row of these. LPF2 has β = 0; LPF4 has k = α/4.

@@ -8,10 +8,9 @@ import numpy as np
 
 from fixfilt.analysis.bounds.error import Bounds, bounds
 from fixfilt.analysis.bounds.overflow import Witness, find_overflows
-from fixfilt.analysis.norms.gain import upper_text
-from fixfilt.errors import InputError, suggest
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.linear import Linear
+from fixfilt.text import upper_text
 
 
 @dataclass(frozen=True)
@@ -56,19 +55,6 @@ class Guarantees:
         }
 
 
-def _checked(datapath: Datapath, codes: Mapping[str, int]) -> dict[str, int]:
-    if not datapath.writable:
-        raise InputError("no coefficient is writable. Give a stage `writable = true`.")
-    for path, code in codes.items():
-        if path not in datapath.writable:
-            raise InputError(f"{path!r} is not writable. {suggest(path, datapath.writable)}")
-        format = datapath.writable[path].format
-        low, high = format.min_code, format.max_code
-        if not isinstance(code, int | np.integer) or not low <= code <= high:
-            raise InputError(f"{code!r} is no code of {path}. Use an integer, {low} to {high}.")
-    return {path: int(code) for path, code in codes.items()}
-
-
 def check_codes(
     datapath: Datapath, codes: Mapping[str, int], ideals: Sequence[Linear] | None = None
 ) -> Guarantees:
@@ -77,7 +63,7 @@ def check_codes(
     `ideals` holds the filter that each stage now stands for. Without it, the error is against the
     filter that the codes make, whatever the target's reference.
     """
-    codes = _checked(datapath, codes)
+    codes = datapath.checked_codes(codes)
     stages = [stage.with_codes(codes) for stage in datapath.stages]
     if ideals is not None:
         stages = [replace(s, ideal=ideal) for s, ideal in zip(stages, ideals, strict=True)]

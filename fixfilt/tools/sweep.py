@@ -12,7 +12,6 @@ from typing import Any
 from fixfilt.analysis.bounds.error import bounds
 from fixfilt.analysis.coefficients import chain_error
 from fixfilt.analysis.noise.predict import predict_noise
-from fixfilt.analysis.norms.gain import upper_text
 from fixfilt.design.sos import CascadeSpec
 from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, located, suggest
@@ -22,7 +21,7 @@ from fixfilt.response.mask import check_scheme
 from fixfilt.sizing.coefficients.uniform import TooLarge
 from fixfilt.sizing.cost import coefficient_bits, state_bits
 from fixfilt.sizing.resolve import resolve
-from fixfilt.text import aligned
+from fixfilt.text import aligned, upper_text
 
 MAX_POINTS = 10_000
 AUTO = "auto"

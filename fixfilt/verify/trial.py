@@ -38,7 +38,7 @@ class Trial:
         self._subject, self._dut, self._seed = subject, dut, seed
         self.simulator = subject.start(name, long=long)
         self._bench, datapath = subject.bench, subject.datapath
-        self.rate = stimuli.present_rate(datapath) if "rate" in self._bench.wiring.roles else None
+        self.rate = datapath.present_rate if "rate" in self._bench.wiring.roles else None
         self._align = cache(self._alignment)
         self._hints: list[str] = []
         self._count = 0  # stimuli played in the last run
@@ -73,10 +73,10 @@ class Trial:
         pace = self._align(self.rate).clocks_per_sample
         if self.simulator.name == "verilator":  # Making and judging a sample takes time too.
             wide = max(datapath.input.word, datapath.output.word) > 63
-            pace += (40 if wide else 4) * math.ceil(waveforms.ratio(datapath))
+            pace += (40 if wide else 4) * math.ceil(datapath.ratio)
         frames = stimuli.budget(datapath, clocks, datapath.channels * pace)
         depth = self._align(self.rate).timing.latency + 1
-        each = 5 * depth + 2 * (waveforms.period(datapath) * datapath.channels * pace)
+        each = 5 * depth + 2 * (datapath.period * datapath.channels * pace)
         count = min(depth, clocks // (4 * each), _MOST_TIMED_RESETS) * ("in_valid" in roles)
         waits = [depth * number // count for number in range(count)]
         made = stimuli.standard(

@@ -20,7 +20,8 @@ from twins import Twins
 
 import fixfilt
 from fixfilt.analysis.bounds.error import bounds
-from fixfilt.analysis.stimulus.waveforms import ratio, with_blocks
+from fixfilt.analysis.stimulus.waveforms import ratio
+from fixfilt.fixed.rewrite import with_blocks
 from fixfilt.fixed.rounding import ROUNDINGS
 from fixfilt.hdl.verilog import to_verilog
 from fixfilt.verify import session

@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
+from fixfilt.fixed.rewrite import with_equations
 from fixfilt.hdl.ports import ports
-from fixfilt.verify.diagnosis.variants import with_equations
 
 
 def rewired(design, verilog, faults):

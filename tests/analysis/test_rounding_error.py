@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import pytest
 
-from fixfilt.analysis.norms.gain import upper_text
 from fixfilt.analysis.rounding_error import rounding_error
 from fixfilt.fixed.rounding import ROUNDINGS
+from fixfilt.text import upper_text
 
 _DECIMAL = {
     "floor": decimal.ROUND_FLOOR,

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from flint import fmpq_poly
 
-from fixfilt.analysis.norms.gain import ZERO, Gain, upward
+from fixfilt.analysis.norms.gain import ZERO, Gain
 from fixfilt.analysis.norms.impulse import IMPULSE, ImpulseResponses, Sums, TooLong, follow
 from fixfilt.analysis.norms.kernel import EPSILON
 from fixfilt.analysis.norms.l1 import Gains
@@ -24,6 +24,7 @@ from fixfilt.analysis.norms.signal_flow import (
 from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.fixed.equations import INPUT, Downsample, Upsample
 from fixfilt.fixed.linear import Linear
+from fixfilt.fixed.rounding import upward
 
 _ONE = Fraction(1)
 _MAX_DEGREE = 1 << 18  # of a filter that is multiplied out

@@ -23,12 +23,12 @@ from fixfilt.analysis.bounds.ranges import (
     total_span,
     union,
 )
-from fixfilt.analysis.norms.gain import upper_text, upward
 from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.errors import InputError
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.text import listed
+from fixfilt.fixed.rounding import upward
+from fixfilt.text import listed, upper_text
 
 Reference = Literal["quantized", "ideal"]
 COEFFICIENTS = "coefficients"

@@ -16,12 +16,12 @@ from fixfilt.analysis.bounds.network import (
     keeps_congruence,
     upstream,
 )
-from fixfilt.analysis.norms.gain import Gain, upward
+from fixfilt.analysis.norms.gain import Gain
 from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format, signed_bits
-from fixfilt.fixed.rounding import divide
+from fixfilt.fixed.rounding import divide, upward
 
 Verdict = Literal["cannot overflow", "modular", "not shown", "can overflow"]
 _RANKS: tuple[Verdict, ...] = ("cannot overflow", "modular", "not shown", "can overflow")

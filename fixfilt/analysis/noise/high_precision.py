@@ -8,9 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fixfilt.analysis.norms.kernel import Floats
 from fixfilt.errors import InputError
-from fixfilt.fixed.arrays import Codes
+from fixfilt.fixed.arrays import Codes, Floats
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import INPUT, Block, Equation, Step, Term
 from fixfilt.fixed.formats import Format

@@ -10,7 +10,6 @@ import numpy as np
 from fixfilt.analysis.noise.high_precision import HEADROOM, Meter, has_reference
 from fixfilt.analysis.noise.predict import Noise, decibels, full_scale_db, predict_noise
 from fixfilt.analysis.noise.spectrum import welch
-from fixfilt.analysis.norms.kernel import Floats
 from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.analysis.stimulus.excitation import (
@@ -22,7 +21,7 @@ from fixfilt.analysis.stimulus.excitation import (
     speedup,
 )
 from fixfilt.errors import InputError
-from fixfilt.fixed.arrays import Codes
+from fixfilt.fixed.arrays import Codes, Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.model.llvm.compiled import Compiled
 from fixfilt.response.frequency import Response

@@ -22,16 +22,16 @@ from fixfilt.analysis.noise.spectrum import (
     steady_gain,
     welch,
 )
-from fixfilt.analysis.norms.gain import upward
 from fixfilt.analysis.norms.impulse import filtered
-from fixfilt.analysis.norms.kernel import Floats
 from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY, SignalPath
 from fixfilt.analysis.norms.transfer_function import MAX_POLES, TransferFunction
 from fixfilt.analysis.rounding_error import RoundingError
 from fixfilt.analysis.stimulus.excitation import busy_input, memory, speedup
+from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
+from fixfilt.fixed.rounding import upward
 
 _FAINT_PULL = Fraction(1, 1 << 12)  # of an LSB: below it, the sign's part is left out
 _MOST_SIGNS = 1 << 22  # samples, at the fastest rate

@@ -7,10 +7,11 @@ import numpy as np
 from flint import fmpq_poly
 
 from fixfilt.analysis.norms.impulse import IMPULSE, TooLong, follow, taps_of
-from fixfilt.analysis.norms.kernel import Floats, nearest_floats
+from fixfilt.analysis.norms.kernel import nearest_floats
 from fixfilt.analysis.norms.signal_flow import Boxcar, SignalPath
 from fixfilt.analysis.norms.transfer_function import MAX_POLES, TransferFunction, to_fraction
 from fixfilt.analysis.stimulus.excitation import memory
+from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Downsample, Upsample
 from fixfilt.response.frequency import Response

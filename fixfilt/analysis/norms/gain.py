@@ -2,23 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
-
-
-def upward(value: Fraction) -> float:
-    """The least float that is not below `value`."""
-    try:
-        near = float(value)
-    except OverflowError:
-        return math.inf if value > 0 else math.nextafter(-math.inf, 0)
-    return near if near >= value else math.nextafter(near, math.inf)
-
-
-def upper_text(bound: float, digits: int = 3) -> str:
-    """`bound` to `digits` digits, rounded up: what is printed is a bound too."""
-    shortest = Decimal(repr(float(bound)))  # A target of 0.1 stays 0.1.
-    return f"{float(Context(digits, ROUND_CEILING).plus(shortest)) + 0.0:.{max(digits, 6)}g}"
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,13 @@ from functools import lru_cache
 import numpy as np
 from flint import fmpq_poly
 
-from fixfilt.analysis.norms.gain import Gain, upward
-from fixfilt.analysis.norms.kernel import EPSILON, WIDTH, Floats, Recursion, nearest_floats
+from fixfilt.analysis.norms.gain import Gain
+from fixfilt.analysis.norms.kernel import EPSILON, WIDTH, Recursion, nearest_floats
 from fixfilt.analysis.norms.signal_flow import SHORT, Boxcar, Operator, SignalPath
 from fixfilt.analysis.norms.transfer_function import TransferFunction
+from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.equations import Downsample, Upsample
+from fixfilt.fixed.rounding import upward
 
 MAX_SAMPLES = 1 << 25
 _MAX_PRODUCTS = 1 << 32  # in one convolution

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly
 from llvmlite import ir
-from numpy.typing import NDArray
 
-from fixfilt.analysis.norms.gain import upward
 from fixfilt.analysis.norms.transfer_function import TransferFunction, to_fraction
+from fixfilt.fixed.arrays import Floats
+from fixfilt.fixed.rounding import upward
 from fixfilt.model.llvm.jit import compile_module
-
-Floats = NDArray[np.float64]
 
 WIDTH = 8
 """How many filters one pass runs, each in a lane of a vector."""

@@ -7,9 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fixfilt.analysis.norms.gain import ZERO, Gain, upward
+from fixfilt.analysis.norms.gain import ZERO, Gain
 from fixfilt.analysis.norms.impulse import IMPULSE, ImpulseResponses, Sums, TooLong, measure
-from fixfilt.analysis.norms.kernel import Floats
 from fixfilt.analysis.norms.signal_flow import (
     ENTRY,
     AnyStep,
@@ -21,6 +20,8 @@ from fixfilt.analysis.norms.signal_flow import (
 )
 from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.errors import InputError, suggest
+from fixfilt.fixed.arrays import Floats
+from fixfilt.fixed.rounding import upward
 
 OUTPUT = "output"
 

@@ -7,9 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from fixfilt.analysis.norms.kernel import Floats
 from fixfilt.analysis.norms.signal_flow import BlockWeights
-from fixfilt.fixed.arrays import Codes, code_dtype
+from fixfilt.fixed.arrays import Codes, Floats, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Block
 

@@ -1,8 +1,6 @@
 """Test signals as input codes, and the time scales of a design that set their lengths."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -10,24 +8,10 @@ from numpy.typing import NDArray
 
 from fixfilt.fixed.arrays import Codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.fixed.equations import INPUT, Block, Downsample
+from fixfilt.fixed.equations import INPUT, Block
 from fixfilt.model.llvm.compiled import Compiled
 
 _SETTLED = math.log(1000)
-
-
-def period(datapath: Datapath) -> int:
-    """A count of inputs after which every decimator is back in its first phase."""
-    count = 1
-    for step, rate in datapath.timed_steps():
-        if isinstance(step, Downsample):
-            count = math.lcm(count, (rate / step.factor / datapath.sample_rate).denominator)
-    return count
-
-
-def ratio(datapath: Datapath) -> Fraction:
-    """Outputs per input."""
-    return datapath.output_rate / datapath.sample_rate
 
 
 def memory(datapath: Datapath) -> int:
@@ -127,12 +111,3 @@ def sweep(frames: int, channels: int, lowest: float) -> NDArray[np.float64]:
     """A sine that rises logarithmically from `lowest` cycles per sample to Nyquist."""
     frequency = np.geomspace(min(lowest, 0.25), 0.5, frames)
     return np.sin(2 * np.pi * np.cumsum(frequency)[:, None] + np.arange(channels))
-
-
-def with_blocks(datapath: Datapath, change: Callable[[Block], Block]) -> Datapath:
-    """One channel of `datapath`, with each block changed."""
-    stages = (
-        replace(stage, steps=tuple(change(s) if isinstance(s, Block) else s for s in stage.steps))
-        for stage in datapath.stages
-    )
-    return replace(datapath, channels=1, pdm=False, stages=tuple(stages))

@@ -3,11 +3,10 @@
 import numpy as np
 
 from fixfilt.analysis.norms.impulse import IMPULSE, TooLong, follow
-from fixfilt.analysis.norms.kernel import Floats
 from fixfilt.analysis.norms.l1 import OUTPUT, Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY, SignalPath
 from fixfilt.errors import InputError
-from fixfilt.fixed.arrays import Codes, code_dtype
+from fixfilt.fixed.arrays import Codes, Floats, code_dtype
 from fixfilt.fixed.datapath import Datapath
 
 _LEFT_OUT = 1e-6  # The share of the peak that is given up for a shorter input.

@@ -32,8 +32,8 @@ from fixfilt.design.schema import Real, Whole, between
 from fixfilt.design.sos import CascadeSpec
 from fixfilt.design.stage import DesignContext, Prototype, StageSpec
 from fixfilt.errors import InputError
+from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.linear import Linear
-from fixfilt.response.transfer import Floats
 
 _MAX_LENGTH = 127
 _USED = 0.8  # of each tolerance. The rest is left for quantization.

@@ -14,6 +14,7 @@ import numpy as np
 from fixfilt.design.filters.analog import analog_of
 from fixfilt.design.sos import Section, linear
 from fixfilt.design.stage import Prototype
+from fixfilt.fixed.bits import split_twos
 from fixfilt.fixed.formats import power_of_two
 from fixfilt.fixed.linear import AnalogFilter
 from fixfilt.response.transfer import DigitalTransfer, quadratic_roots
@@ -151,7 +152,7 @@ class IntegerLpf(Prototype):
 
 
 def _odd(number: int) -> int:
-    return number // (number & -number)
+    return split_twos(number)[0]
 
 
 def extra_adders(multiple: int) -> int:

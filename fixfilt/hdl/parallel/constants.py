@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from itertools import combinations
 from typing import NamedTuple
 
+from fixfilt.fixed.bits import split_twos
+
 _MOST_DIGITS = 400  # Beyond this the search, which is cubic, is left out.
 
 
@@ -21,12 +23,6 @@ class Digit(NamedTuple):
 
 
 Recipes = dict[int, tuple[Digit, Digit]]
-
-
-def split_twos(number: int) -> tuple[int, int]:
-    """(odd, twos) with number == odd << twos."""
-    twos = (number & -number).bit_length() - 1
-    return number >> twos, twos
 
 
 def signed_digits(number: int) -> list[Digit]:

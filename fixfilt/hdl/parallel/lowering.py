@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from fixfilt.fixed.bits import split_twos
 from fixfilt.fixed.equations import INPUT, Block, Coefficient, Product, Sum
 from fixfilt.fixed.rounding import code_limits
 from fixfilt.hdl.arithmetic import Span
-from fixfilt.hdl.parallel.constants import split_twos
 from fixfilt.hdl.parallel.graph import Graph, Node, Past, components, reachable
 from fixfilt.hdl.parallel.iterative import match_combs, shared_combs
 from fixfilt.hdl.parallel.operations import Operand, add_all, constant, scaled

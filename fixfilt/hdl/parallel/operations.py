@@ -7,8 +7,8 @@ from itertools import count
 
 from amaranth.hdl import Cat, Const, Value
 
+from fixfilt.fixed.bits import split_twos
 from fixfilt.hdl.arithmetic import Span
-from fixfilt.hdl.parallel.constants import split_twos
 from fixfilt.hdl.parallel.graph import Node, Site, bits, carry_delay
 
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from amaranth.hdl import Const, Mux, Shape, Value
 
+from fixfilt.fixed.bits import split_twos
 from fixfilt.fixed.formats import signed_bits
 from fixfilt.fixed.target import Target
 from fixfilt.hdl.arithmetic import Span, span_shape, wire
 from fixfilt.hdl.control import LOOKUP_CLOCKS
-from fixfilt.hdl.parallel.constants import adder_recipes, split_twos
+from fixfilt.hdl.parallel.constants import adder_recipes
 from fixfilt.hdl.parallel.graph import LUT_DELAY, MULTIPLIER_DELAY, Node, Site, bits, carry_delay
 from fixfilt.hdl.parallel.operations import Operand, add, add_all, field, scaled, shift_right
 

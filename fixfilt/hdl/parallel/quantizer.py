@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from amaranth.hdl import Cat, Mux, Value
 
+from fixfilt.fixed.bits import split_twos
 from fixfilt.fixed.equations import Sum
 from fixfilt.fixed.rounding import code_limits, divide, reciprocal, rounding_offsets
 from fixfilt.fixed.target import Target
 from fixfilt.hdl.arithmetic import Span, clear_lsb, handle_overflow
-from fixfilt.hdl.parallel.constants import split_twos
 from fixfilt.hdl.parallel.graph import LUT_DELAY, Node, Site, bits
 from fixfilt.hdl.parallel.iterative import division_clocks, long_division
 from fixfilt.hdl.parallel.operations import (

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from amaranth.hdl import Shape
 
+from fixfilt.fixed.bits import trailing_zeros
 from fixfilt.fixed.equations import INPUT, Block, Sum
 from fixfilt.fixed.formats import Format, signed_bits
 from fixfilt.fixed.rounding import Overflow, Rounding, code_limits, divide
@@ -22,10 +23,6 @@ def limits(shape: Shape) -> Span:
 def signed_width(shape: Shape) -> int:
     """The bits that hold `shape` in two's complement."""
     return shape.width + (not shape.signed)
-
-
-def trailing_zeros(value: int) -> int:
-    return (value & -value).bit_length() - 1
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fixfilt.hdl.serial.operations import Addend, Operand, Operation, signed_width, trailing_zeros
+from fixfilt.fixed.bits import trailing_zeros
+from fixfilt.hdl.serial.operations import Addend, Operand, Operation, signed_width
 
 
 class Limb(NamedTuple):

@@ -8,13 +8,13 @@ import numpy as np
 from fixfilt.analysis.bounds.coefficient_error import coefficient_error
 from fixfilt.analysis.bounds.error import settings
 from fixfilt.analysis.coefficients import response_error
-from fixfilt.analysis.norms.gain import upward
 from fixfilt.design.filters.fir import Taps
 from fixfilt.design.filters.lpf_constants import IntegerLpf
 from fixfilt.design.sos import Cascade
 from fixfilt.errors import InputError
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.limits import MAX_WORD
+from fixfilt.fixed.rounding import upward
 from fixfilt.response.frequency import Response
 from fixfilt.sizing.chain import ChainBuilder, StageBuilder
 from fixfilt.sizing.signals.fraction_bits import Span, worst

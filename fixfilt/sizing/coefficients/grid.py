@@ -6,7 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from fixfilt.design.sos import Section
-from fixfilt.response.transfer import Complexes, Floats, quadratic_roots
+from fixfilt.fixed.arrays import Complexes, Floats
+from fixfilt.response.transfer import quadratic_roots
 
 _STEP = 0.2  # between points, as a share of their distance from the nearest pole
 _FARTHEST = 0.05  # in cycles per sample: poles further off count as this near

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fixfilt.design.sos import Section
-from fixfilt.response.transfer import Complexes, Floats
+from fixfilt.fixed.arrays import Complexes, Floats
+from fixfilt.fixed.bits import trailing_zeros
 from fixfilt.sizing.coefficients.tolerance import Tolerance
 from fixfilt.sizing.forms import Basis, nearest_shift
 from fixfilt.structures.direct import Scaled
@@ -131,7 +132,7 @@ def all_but_each(responses: Complexes) -> tuple[Complexes, Complexes]:
 
 def _last_bit(value: float) -> float:
     numerator, denominator = value.as_integer_ratio()
-    return (numerator & -numerator) / denominator
+    return (1 << trailing_zeros(numerator)) / denominator
 
 
 class _Search:

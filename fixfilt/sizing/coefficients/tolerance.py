@@ -7,10 +7,10 @@ import numpy as np
 
 from fixfilt.analysis.coefficients import response_error
 from fixfilt.design.sos import Section, linear
+from fixfilt.fixed.arrays import Complexes, Floats
 from fixfilt.fixed.linear import Scheme
 from fixfilt.response.frequency import Response
 from fixfilt.response.mask import check_scheme
-from fixfilt.response.transfer import Complexes, Floats
 from fixfilt.sizing.coefficients.grid import Circle, resolving
 
 _BETWEEN_POINTS = 0.97  # of each limit is used at the points; the rest covers the gaps

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fixfilt.design.sos import CascadeSpec, Form, Section
+from fixfilt.fixed.arrays import Complexes
 from fixfilt.fixed.equations import INPUT
 from fixfilt.fixed.formats import Format
-from fixfilt.response.transfer import Complexes
 from fixfilt.sizing.coefficients.minimize import Parameters, all_but_each
 from fixfilt.sizing.coefficients.tolerance import Tolerance
 from fixfilt.sizing.cost import cost

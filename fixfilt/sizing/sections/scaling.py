@@ -8,11 +8,11 @@ from operator import mul
 
 import numpy as np
 
-from fixfilt.analysis.norms.gain import upward
 from fixfilt.analysis.norms.l1 import gains
 from fixfilt.design.sos import CascadeSpec, Form, Section
+from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.formats import Format, power_of_two
-from fixfilt.response.transfer import Floats
+from fixfilt.fixed.rounding import upward
 from fixfilt.sizing.coefficients.grid import Circle
 from fixfilt.sizing.forms import Layout, basis_for
 from fixfilt.structures.direct import Scaled

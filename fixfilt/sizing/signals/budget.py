@@ -8,7 +8,6 @@ from functools import cached_property
 from itertools import starmap
 
 from fixfilt.analysis.bounds.error import settings
-from fixfilt.analysis.norms.gain import upper_text
 from fixfilt.analysis.norms.l1 import gains
 from fixfilt.design.sos import Cascade
 from fixfilt.errors import InputError
@@ -26,6 +25,7 @@ from fixfilt.sizing.signals.fraction_bits import (
     worst,
 )
 from fixfilt.structures.draft import EXACT, AutoFormat, Node
+from fixfilt.text import upper_text
 
 _SPARE_BITS = 4  # In and before a writable stage: room for 16 times the gain for rounding errors.
 _DEFAULT_GOAL = 1.0

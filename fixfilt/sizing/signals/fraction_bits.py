@@ -4,16 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cache
 
-from fixfilt.analysis.norms.gain import upward
 from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.analysis.rounding_error import rounding_error
 from fixfilt.errors import InputError
+from fixfilt.fixed.bits import fraction_bits, trailing_zeros
 from fixfilt.fixed.formats import Format
-from fixfilt.fixed.rounding import Rounding
+from fixfilt.fixed.rounding import Rounding, upward
 from fixfilt.structures.draft import ROUNDED, AutoFormat, Node
 
 Span = tuple[float, float]
@@ -24,17 +23,11 @@ _LOUDEST = 1 << _PLENTY // 2  # of the gains that so many bits make up for
 _FEWEST = -64  # likewise, for a signal that hardly reaches the output
 
 
-def _places(value: Fraction) -> int:
-    """The fraction bits of a binary fraction: negative for a multiple of two."""
-    top = value.numerator
-    return value.denominator.bit_length() - (top & -top).bit_length()
-
-
 def _growth(node: Node) -> list[tuple[str, int]]:
     """Each operand, and how many more fraction bits than it has the exact sum needs."""
-    shift = (node.divisor & -node.divisor).bit_length() - 1
+    shift = trailing_zeros(node.divisor)
     return [
-        (term.signal, _places(term.constant_factor) + shift)
+        (term.signal, fraction_bits(term.constant_factor) + shift)
         for term in node.terms
         if term.constant_factor
     ]

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fixfilt.analysis.stimulus import waveforms
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.verify.simulators import protocol as p
@@ -144,14 +143,12 @@ class Driver:
         rows[at, 1] += rng.integers(least, most, endpoint=True).astype(np.uint32) * self._gaps
         if not self._stalls:
             return
-        per_output = int(1 / waveforms.ratio(self._datapath))
+        per_output = int(1 / self._datapath.ratio)
         if per_output > 1:  # A decimator's input feels backpressure only after several outputs.
             kinds = self._regimes(count, per_output)
         at = np.flatnonzero(kinds)
         _, stall, flags = _REGIMES[kinds[at]].T
-        clocks = min(
-            float(2 * self._interval / waveforms.ratio(self._datapath) + 4), _LONGEST_MEAN_STALL
-        )
+        clocks = min(float(2 * self._interval / self._datapath.ratio + 4), _LONGEST_MEAN_STALL)
         stall = np.where(stall == _SLUGGISH, 0x10000 - int(0x10000 / clocks), stall << 8)
         rows[at, 0] |= (stall << p.STALL_SHIFT | flags).astype(np.uint32)
         self.choke(rows, at[flags == p.CHOKE])

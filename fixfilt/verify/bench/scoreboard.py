@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from fixfilt.analysis.stimulus.waveforms import period
 from fixfilt.fixed.arrays import Codes, code_dtype, to_floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.rounding import code_limits
@@ -83,7 +82,7 @@ class ShiftedModel:
         self.limits = tuple(map(float, code_limits(last.format, last.overflow))) * only_clips
         """Where scipy's output is clipped: as the model's is, if that has no other effect."""
         if phase:  # Zeros change no state but the decimators' counts.
-            zeros = (period(datapath) - phase, datapath.channels)
+            zeros = (datapath.period - phase, datapath.channels)
             self.run(np.zeros(zeros, code_dtype(datapath.input)))
 
     def run(self, codes: Codes) -> list[NDArray[Any]]:

@@ -16,7 +16,7 @@ from fixfilt.verify.port_map import PortMap
 from fixfilt.verify.simulators import protocol as p
 from fixfilt.verify.simulators.bench import Bench, Simulator, Wave
 from fixfilt.verify.simulators.protocol import Rows, Script
-from fixfilt.verify.stimulus.standard import Stimulus, present_rate
+from fixfilt.verify.stimulus.standard import Stimulus
 
 _BLOCK_CLOCKS = 1 << 16
 """How much is simulated between two comparisons. It bounds the memory."""
@@ -76,9 +76,9 @@ class Sequencer:
         """Frames to add, so that a user's core gives its last outputs and ends a period."""
         if self.bench.wiring.strict:
             return 0
-        timing, period = alignment.timing, waveforms.period(datapath)
+        timing, period = alignment.timing, datapath.period
         late = (timing.lead + timing.held + alignment.first // alignment.stride) / datapath.channels
-        extra = math.ceil(late / waveforms.ratio(datapath))
+        extra = math.ceil(late / datapath.ratio)
         extra += 0 if self.bench.wiring.counted else 2 * period
         return extra + -(frames + extra) % period
 
@@ -95,7 +95,7 @@ class Sequencer:
         judge = Scoreboard(
             datapath, wiring, alignment, stimulus, due=due, scipy=self.scipy, keep=self.keep
         )
-        default = stimulus.rate == present_rate(self.datapath)
+        default = stimulus.rate == self.datapath.present_rate
         parts = [commander.reset(allowed_outputs(wiring, total), stimulus.rate, default)]
         start = clock = 0
         for codes in self._blocks(datapath, stimulus, padding):
@@ -125,7 +125,7 @@ class Sequencer:
         return judge
 
     def _blocks(self, datapath: Datapath, stimulus: Stimulus, padding: int) -> Iterator[Codes]:
-        per_frame = datapath.channels * max(1, math.ceil(waveforms.ratio(datapath)))
+        per_frame = datapath.channels * max(1, math.ceil(datapath.ratio))
         blocks = stimulus.blocks(
             datapath, max(1, _BLOCK_CLOCKS // per_frame), np.random.default_rng(self.seed)
         )

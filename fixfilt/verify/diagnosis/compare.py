@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from fixfilt.analysis.stimulus.waveforms import period
 from fixfilt.errors import InputError
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
@@ -85,7 +84,7 @@ def _running(
     plain: Variant, x: Codes, streams: Streams, warm_up: int, offset: int | None
 ) -> tuple[Variant, Streams]:
     """The model after its warm-up, at the decimation phase that fits the recording best."""
-    phases = period(plain.datapath)
+    phases = plain.datapath.period
     if phases * x.size > _MOST_PHASE_WORK:
         raise InputError(
             f"a warm-up would try {phases} decimation phases on {x.size} input values. "

@@ -7,22 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from fixfilt.analysis.stimulus.waveforms import period
 from fixfilt.fixed.arrays import Codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format, power_of_two
+from fixfilt.fixed.rewrite import with_blocks, with_equations, with_terms
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS, Overflow, Rounding, handle_overflow
 from fixfilt.structures import direct
 from fixfilt.structures.draft import Node
-from fixfilt.verify.diagnosis.variants import (
-    Variant,
-    after_zeros,
-    with_blocks,
-    with_equations,
-    with_terms,
-    without_first,
-)
+from fixfilt.verify.diagnosis.variants import Variant, after_zeros, without_first
 
 _MOST_PHASES = 1024
 _MOST_RATES = 64
@@ -295,7 +288,7 @@ def wiring(base: Variant) -> Iterator[Variant]:
 
 def phases(base: Variant) -> Iterator[Variant]:
     """Of very many phases, those near 0 are tried."""
-    count = period(base.datapath)
+    count = base.datapath.period
     reach = range(1, min(count, _MOST_PHASES // 2))
     for phase in sorted({*reach, *(count - step for step in reach)}):
         yield base.plus(

@@ -1,15 +1,13 @@
 """A design with changes put into it, to be run on the same input as the original."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.fixed.equations import Block, Equation, Term
-from fixfilt.fixed.formats import Format
 from fixfilt.model.stream import Model
 
 _QUICKER_THAN_COMPILING = 8000  # products
@@ -67,39 +65,6 @@ class Variant:
             (*self.before, before) if before else self.before,
             (*self.after, after) if after else self.after,
         )
-
-
-def with_blocks(
-    datapath: Datapath, change: Callable[[Block], Block], input: Format | None = None
-) -> Datapath:
-    arriving, stages = input or datapath.input, []
-    for stage in datapath.stages:
-        steps = list(stage.steps)
-        for index, step in enumerate(steps):
-            if isinstance(step, Block):
-                steps[index] = block = change(replace(step, input=arriving))
-                arriving = block.output
-        stages.append(replace(stage, steps=tuple(steps)))
-    return replace(datapath, input=input or datapath.input, stages=tuple(stages))
-
-
-def with_equations(
-    datapath: Datapath, change: Callable[[Equation], Equation], paths: frozenset[str] | None = None
-) -> Datapath:
-    def changed(block: Block) -> Block:
-        equations = (
-            change(eq) if paths is None or block.path(eq.name) in paths else eq
-            for eq in block.equations
-        )
-        return replace(block, equations=tuple(equations))
-
-    return with_blocks(datapath, changed)
-
-
-def with_terms(
-    datapath: Datapath, change: Callable[[Term], Term], paths: frozenset[str] | None = None
-) -> Datapath:
-    return with_equations(datapath, lambda e: replace(e, terms=tuple(map(change, e.terms))), paths)
 
 
 def after_zeros(count: int, x: Codes) -> Codes:

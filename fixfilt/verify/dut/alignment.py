@@ -53,8 +53,8 @@ class _Probe:
     ) -> None:
         self._datapath = datapath = at_rate(datapath, rate)
         self._bench, self._simulator, self._rate, wiring = bench, simulator, rate, bench.wiring
-        ratio, channels = waveforms.ratio(datapath), datapath.channels
-        self._period, self._stride = waveforms.period(datapath), int(wiring.stride(ratio))
+        ratio, channels = datapath.ratio, datapath.channels
+        self._period, self._stride = datapath.period, int(wiring.stride(ratio))
         self._pace = self._measured_pace() if "in_ready" in wiring.roles else wiring.spacing
         wanted = max(math.ceil(_COMPARED / ratio), min(waveforms.settling(datapath), 1024))
         affordable = max(_LONGEST_PROBE // (self._pace * channels), math.ceil(12 / ratio))

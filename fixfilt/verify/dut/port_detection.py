@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 
-from fixfilt.analysis.stimulus import waveforms
 from fixfilt.errors import InputError, suggest
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.hdl.ports import Port, control_ports
@@ -174,7 +173,7 @@ def connect(datapath: Datapath, dut: Dut, top: str, ports: Sequence[Port]) -> Po
     pinout.check_widths()
     roles = pinout.roles
     settings = [datapath.at_rate(rate) for rate in datapath.rates if "rate" in roles] or [datapath]
-    ratios = {waveforms.ratio(setting) for setting in settings}
+    ratios = {setting.ratio for setting in settings}
     paced_by_core = "in_ready" in roles
     spacing = dut.spacing or (1 if paced_by_core else math.ceil(max(ratios)))
     wiring = PortMap(

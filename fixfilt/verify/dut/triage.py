@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fixfilt.analysis.stimulus import waveforms
 from fixfilt.fixed.arrays import code_dtype
 from fixfilt.hdl.partition import clocks_available
 from fixfilt.verify.bench.scoreboard import Scoreboard
@@ -36,7 +35,7 @@ class Pacing:
         if not found.timing.exact:
             return False
         there = at_rate(datapath, self._rate)
-        noise = Stimulus("", stimuli.probe(there, 48 + 8 * waveforms.period(there)), self._rate)
+        noise = Stimulus("", stimuli.probe(there, 48 + 8 * there.period), self._rate)
         player = Sequencer(datapath=datapath, bench=bench, align=lambda rate: found, scipy=False)
         return not player.play(self._simulator, [noise])[0].failure
 
@@ -88,7 +87,7 @@ def _diagnosis(player: Sequencer, stimulus: Stimulus, judge: Scoreboard) -> Diag
     x, observed = judge.kept()[:2]
     early = 0
     if timing.phase:  # As `ShiftedModel` does.
-        zeros = (waveforms.period(datapath) - timing.phase, datapath.channels)
+        zeros = (datapath.period - timing.phase, datapath.channels)
         x = np.concatenate([np.zeros(zeros, code_dtype(datapath.input)), x])
         datapath, early = replace(datapath, pdm=False), datapath.output_count(zeros[0])
     observed = observed[: datapath.output_count(len(x)) - early]

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fixfilt.analysis.stimulus.waveforms import random_codes, with_blocks
+from fixfilt.analysis.stimulus.waveforms import random_codes
 from fixfilt.analysis.stimulus.worst_case import worst_input
 from fixfilt.fixed.arrays import Codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Block, Sum
 from fixfilt.fixed.formats import Format
+from fixfilt.fixed.rewrite import with_blocks
 from fixfilt.fixed.rounding import code_limits
 from fixfilt.model.llvm.compiled import Compiled
 
@@ -92,7 +93,9 @@ def extremes(
         if not total.equation.modular
     ]
     paths = [b.path(f"wide__{number}") for b, number, _ in signals if _can_clip(b.sums[number])]
-    model = Compiled(with_blocks(datapath, _with_unclipped), 1, paths)
+    model = Compiled(
+        with_blocks(replace(datapath, channels=1, pdm=False), _with_unclipped), 1, paths
+    )
     peaks: dict[tuple[int, ...], Codes] = {}
     landings = []
     for block, number, equation in signals:

@@ -13,7 +13,6 @@ from fixfilt.analysis.stimulus.waveforms import held_noise, random_codes, silenc
 from fixfilt.analysis.stimulus.worst_case import worst_input
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.fixed.equations import Block
 from fixfilt.verify.port_map import CONTRACT_NAMES
 from fixfilt.verify.stimulus.peaks import extremes
 from fixfilt.verify.stimulus.ties import ties
@@ -73,15 +72,9 @@ class Stimulus:
 
 def _wandering(datapath: Datapath, frames: int, rng: np.random.Generator) -> Codes:
     """Noise of a random level and bandwidth."""
-    hold = min(waveforms.period(datapath) << int(rng.integers(8)), frames)
+    hold = min(datapath.period << int(rng.integers(8)), frames)
     level = rng.choice([2.0, 2.0, 1.0, 1.0, 0.5, 2.0 ** -rng.uniform(1, datapath.input.word)])
     return to_input(datapath, level * held_noise(rng, frames, datapath.channels, [1, hold]), rng)
-
-
-def present_rate(datapath: Datapath) -> int | None:
-    """The value of the `rate` port at which the core computes `datapath` as it stands."""
-    steps = (step for stage in datapath.stages if stage.rates for step in stage.steps)
-    return next((step.factor for step in steps if not isinstance(step, Block)), None)
 
 
 class _Maker:
@@ -90,8 +83,8 @@ class _Maker:
     def __init__(self, datapath: Datapath, frames: int, seed: int) -> None:
         self.datapath, self.budget = datapath, frames
         self.rng = np.random.default_rng(seed)
-        self.period, self.settling = waveforms.period(datapath), waveforms.settling(datapath)
-        self.rate, self.writes = present_rate(datapath), bool(datapath.writable)
+        self.period, self.settling = datapath.period, waveforms.settling(datapath)
+        self.rate, self.writes = datapath.present_rate, bool(datapath.writable)
 
     def length(self, share: float, wanted: int | None = None) -> int:
         """That share of the budget, or `wanted` if less; but enough for a few outputs."""
@@ -287,7 +280,7 @@ class _Maker:
 def budget(datapath: Datapath, clocks: int, clocks_per_frame: int) -> int:
     """How many input frames fill `clocks`. A core that gives few outputs gets some more."""
     frames = clocks // clocks_per_frame
-    return max(1, frames, min(200 * waveforms.period(datapath), 4 * frames))
+    return max(1, frames, min(200 * datapath.period, 4 * frames))
 
 
 def standard(

@@ -13,12 +13,12 @@ from itertools import product
 
 import numpy as np
 
-from fixfilt.analysis.stimulus import waveforms
-from fixfilt.analysis.stimulus.waveforms import random_codes, with_blocks
+from fixfilt.analysis.stimulus.waveforms import random_codes
 from fixfilt.fixed.arrays import Codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Block, Coefficient, Equation, Sum, Term
 from fixfilt.fixed.formats import Format, power_of_two
+from fixfilt.fixed.rewrite import with_blocks
 from fixfilt.fixed.rounding import divide
 from fixfilt.model.llvm.compiled import Compiled
 
@@ -135,8 +135,10 @@ class _Search:
     ) -> None:
         self._datapath, self._rng, self._frames = datapath, rng, frames
         paths = [q.block.path(f"sum__{q.number}") for q in among]
-        self._model = Compiled(with_blocks(datapath, _with_sums), 1, paths)
-        slipping = with_blocks(datapath, _with_slips)
+        self._model = Compiled(
+            with_blocks(replace(datapath, channels=1, pdm=False), _with_sums), 1, paths
+        )
+        slipping = with_blocks(replace(datapath, channels=1, pdm=False), _with_slips)
         self._twins = [Compiled(slipping, 1, ()) for _ in range(2)]
         self.found: list[tuple[int, Codes]] = []
         """Each input, after how many came before it for the same quantizer and slip."""
@@ -153,7 +155,7 @@ class _Search:
         if not len(differing):
             return None
         output, tail = differing[0].tolist()
-        frames = math.ceil(output / waveforms.ratio(self._datapath)) + 1
+        frames = math.ceil(output / self._datapath.ratio) + 1
         return np.vstack([start, tails[:, tail : tail + 1]])[: max(frames, len(start))]
 
     def _harvest(self, q: _Quantizer, codes: Codes, sums: Codes) -> None:
@@ -169,7 +171,7 @@ class _Search:
 
     def by_chance(self, quantizers: list[_Quantizer], frames: int, effort: int) -> None:
         datapath, spent = self._datapath, 0
-        fastest = max([Fraction(1), *(q.pace for q in quantizers), waveforms.ratio(datapath)])
+        fastest = max([Fraction(1), *(q.pace for q in quantizers), datapath.ratio])
         inputs, trials = effort / fastest, max(1, _BATCH // (fastest * frames))
 
         def hopeful(q: _Quantizer) -> bool:
@@ -184,7 +186,7 @@ class _Search:
 
     def nearest(self, early: list[_Quantizer], frames: int) -> None:
         """The first sums have too few inputs to reach every remainder: come as near as they do."""
-        fastest = max([Fraction(1), *(q.pace for q in early), waveforms.ratio(self._datapath)])
+        fastest = max([Fraction(1), *(q.pace for q in early), self._datapath.ratio])
         trials = max(1, _BATCH // (fastest * frames))
         codes = _noise(self._datapath, self._rng, frames, trials)
         for q, sums in zip(early, self._model.branch(codes), strict=False):
