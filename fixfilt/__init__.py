@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from fixfilt.api import Design, create, load, sweep
 from fixfilt.errors import InputError, OverflowWarning, ToolError, ToolWarning
 from fixfilt.fixed.formats import Format
+from fixfilt.result import Result
+from fixfilt.version import __version__
 
 if TYPE_CHECKING:
     from fixfilt import stages
@@ -20,8 +22,10 @@ __all__ = [
     "Format",
     "InputError",
     "OverflowWarning",
+    "Result",
     "ToolError",
     "ToolWarning",
+    "__version__",
     "antialias",
     "create",
     "load",

@@ -14,11 +14,12 @@ from fixfilt.analysis.tables import budget_table, noise_rows, range_table
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.response.mask import SchemeCheck, check_scheme
 from fixfilt.response.metrics import Profile, profile
+from fixfilt.result import Result
 from fixfilt.structures.cic import register_widths
 from fixfilt.text import aligned, upper_text
 
 
-class Analysis:
+class Analysis(Result):
     """Each part is computed when it is first asked for. Errors are in LSB of the output.
 
     If the rate is set at run time, the ranges and the worst error cover every setting and the rest
@@ -179,12 +180,6 @@ class Analysis:
             "coefficients": self.coefficients.as_dict(),
             "response": (shown or self.profile).as_dict(),
         }
-
-    def __str__(self) -> str:
-        return "\n".join(self.lines())
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
 
 
 def analyze(

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Self
 
 from fixfilt.errors import InputError, suggest
@@ -229,10 +229,10 @@ class Datapath:
         return replace(self, stages=tuple(stages))
 
 
-def stage_index(number: object, count: int) -> int:
+def stage_index(number: int, count: int) -> int:
     """The index of the stage that a user calls `number`, counting the `count` stages from 1."""
     numbers = range(1, count + 1)
-    if isinstance(number, bool) or not isinstance(number, Real) or number not in numbers:
+    if isinstance(number, bool) or number not in numbers:
         raise InputError(f"there is no stage {number!r}. Use 1 to {count}.")
     return numbers.index(number)
 

@@ -25,6 +25,7 @@ from fixfilt.hdl.partition import (
 )
 from fixfilt.hdl.rate_change import Buffer, Downsampler, EarlyDownsampler, Pacer, Upsampler
 from fixfilt.hdl.unit import UnitPlan
+from fixfilt.result import Result
 from fixfilt.text import counted
 
 # Delays are estimated for an ECP5. An iCE40 UltraPlus is about this many times slower.
@@ -32,8 +33,8 @@ _SLOWEST_FAMILY = 3
 _LONGEST_LINE = 1 << 22  # words
 
 
-@dataclass(frozen=True, kw_only=True)
-class Plan:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Plan(Result):
     """The timing and the architecture of a core. A transfer is one sample of one channel."""
 
     latency: int

@@ -73,14 +73,14 @@ def report(
     findings = [
         verdict.of_verification(verification),
         *verdict.of_numbers(datapath, analysis),
-        *(verdict.of_scipy(verification) if verification else []),
+        *(verdict.of_scipy(verification) if verification is not None else []),
         verdict.of_plan(core),
-        *([verdict.of_synthesis(synthesis)] if synthesis else []),
+        *([verdict.of_synthesis(synthesis)] if synthesis is not None else []),
     ]
     curves = Curves(chain, points=_POINTS)
     charts = {name: curves.chart(name) for name in _CURVES}
     schemes, trial = _schemes(chain, analysis, charts), _trial(datapath, curves.log, charts)
-    if verification and (run := hardware.telling_run(verification)):
+    if verification is not None and (run := hardware.telling_run(verification)):
         charts |= {"hardware": hardware.outputs(run), "hardware_error": hardware.differences(run)}
     return markup.render(
         "report.html.j2",

@@ -9,6 +9,7 @@ import numpy as np
 
 from fixfilt.fixed.linear import Band, Linear, Scheme
 from fixfilt.response.frequency import Response
+from fixfilt.result import Result
 
 _FLOAT_NOISE_DB = 1e-9
 
@@ -21,8 +22,8 @@ class Margin:
     frequency: float
 
 
-@dataclass(frozen=True)
-class SchemeCheck:
+@dataclass(frozen=True, repr=False)
+class SchemeCheck(Result):
     """The margins to the passband's top (0 dB) and bottom, and to the stopband's limit."""
 
     top: Margin
@@ -41,10 +42,10 @@ class SchemeCheck:
     def as_dict(self) -> dict[str, Any]:
         return {"passed": self.passed, "margin_db": self.margin_db, **asdict(self)}
 
-    def __str__(self) -> str:
+    def lines(self) -> list[str]:
         limits = {"0 dB": self.top, "the ripple": self.ripple, "the attenuation": self.stopband}
         margins = (f"{m.db:.3g} dB to {name} at {m.frequency:.6g} Hz" for name, m in limits.items())
-        return f"{'meets' if self.passed else 'misses'} the scheme, with {', '.join(margins)}"
+        return [f"{'meets' if self.passed else 'misses'} the scheme, with {', '.join(margins)}"]
 
 
 def _margin(

@@ -10,6 +10,7 @@ from fixfilt.fixed.datapath import Datapath, stage_index
 from fixfilt.response.characteristics import Characteristics, characteristics
 from fixfilt.response.frequency import Response, Roots, Version, filters_of
 from fixfilt.response.step import Transient, transient
+from fixfilt.result import Result
 from fixfilt.text import aligned, roots_text
 
 
@@ -25,8 +26,8 @@ class Point:
     group_delay: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class Profile:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Profile(Result):
     """The linear behaviour of one `stage` (from 1), or of the whole chain if that is None."""
 
     version: Version

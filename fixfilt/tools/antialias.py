@@ -54,7 +54,7 @@ _NOISE_DB = 1e-9
 _FINE = 32  # times the points of the search, for the figures that are reported
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Pair(LoopChoice):
     """A loop, with the figures of it and the average together. Frequencies are in hertz."""
 

@@ -10,11 +10,12 @@ from fixfilt.analysis.bounds.error import Bounds, bounds
 from fixfilt.analysis.bounds.overflow import Witness, find_overflows
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.linear import Linear
+from fixfilt.result import Result
 from fixfilt.text import upper_text
 
 
-@dataclass(frozen=True)
-class Guarantees:
+@dataclass(frozen=True, repr=False)
+class Guarantees(Result):
     """For the new codes from reset. The transient of a swap with the state kept is not covered."""
 
     bounds: Bounds
@@ -31,8 +32,13 @@ class Guarantees:
         return self.bounds.error_lsb <= self.allowed_error_lsb
 
     @property
-    def holds(self) -> bool:
+    def passed(self) -> bool:
         return self.range_holds and self.error_holds
+
+    @property
+    def holds(self) -> bool:
+        """Another name for `passed`."""
+        return self.passed
 
     def lines(self) -> list[str]:
         allowed = f"{upper_text(self.allowed_error_lsb)} LSB"

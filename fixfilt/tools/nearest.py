@@ -15,14 +15,15 @@ from fixfilt.design.filters.lpf import Lpf1, Lpf2, Lpf6, butterworth_beta, half_
 from fixfilt.design.filters.lpf_constants import LpfConstants
 from fixfilt.design.schema import Positive, Table, Whole, between
 from fixfilt.design.stage import StageSpec
+from fixfilt.result import Result
 
 TYPES = ("lpf1", "lpf2", "lpf6")
 
 _ROUGH, _FINE = 0.01, 0.0001  # how far LPF6's β may lie from Butterworth's, relatively
 
 
-@dataclass(frozen=True, kw_only=True)
-class LoopChoice:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LoopChoice(Result):
     """A loop's constants, and what its integer form costs."""
 
     type: str
@@ -61,11 +62,14 @@ class LoopChoice:
         cost = {name: getattr(self, name) for name in ("adders", "divisor", "shift_only")}
         return {"type": self.type, "keys": self.keys, **figures, "damping": self.damping, **cost}
 
+    def lines(self) -> list[str]:
+        return [str(self)]
+
     def __str__(self) -> str:
         return f"{self.type} with {', '.join(f'{k} = {v}' for k, v in self.keys.items())}"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Setting(LoopChoice):
     """One integer setting."""
 

@@ -14,6 +14,7 @@ from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import Block
 from fixfilt.response.mask import SchemeCheck, check_scheme
+from fixfilt.result import Result
 from fixfilt.sizing.coefficients.uniform import Rounder
 from fixfilt.sizing.forms import Basis
 from fixfilt.sizing.sections.cascade import fitted
@@ -25,8 +26,8 @@ _SAME_RESPONSE = 1e-9
 _REBUILD = 'Build the core with coefficients = "{}", or from this design.'
 
 
-@dataclass(frozen=True)
-class Retuning:
+@dataclass(frozen=True, repr=False)
+class Retuning(Result):
     """New codes for every writable coefficient, and what can be promised of them."""
 
     design: Datapath
@@ -56,8 +57,13 @@ class Retuning:
         return near and all(check.passed for check in self.schemes.values())
 
     @property
-    def holds(self) -> bool:
+    def passed(self) -> bool:
         return self.guarantees.holds and self.response_holds
+
+    @property
+    def holds(self) -> bool:
+        """Another name for `passed`."""
+        return self.passed
 
     def lines(self) -> list[str]:
         rows = [["address", "coefficient", "format", "code", "hex", "value"]]
@@ -86,9 +92,6 @@ class Retuning:
             "response_holds": self.response_holds,
             "schemes": {str(number): check.as_dict() for number, check in self.schemes.items()},
         }
-
-    def __str__(self) -> str:
-        return "\n".join(self.lines())
 
 
 def _sections_of(stage: Stage) -> list[Block]:

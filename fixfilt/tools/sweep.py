@@ -18,6 +18,7 @@ from fixfilt.errors import InputError, located, suggest
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
 from fixfilt.response.mask import check_scheme
+from fixfilt.result import Result
 from fixfilt.sizing.coefficients.uniform import TooLarge
 from fixfilt.sizing.cost import coefficient_bits, state_bits
 from fixfilt.sizing.resolve import resolve
@@ -75,8 +76,8 @@ def _cell(row: SweepRow, key: str) -> str:
     return _COLUMNS[key][1](value) + "+" * (key == "noise_lsb" and row.noise_may_be_more)
 
 
-@dataclass(frozen=True)
-class Sweep:
+@dataclass(frozen=True, repr=False)
+class Sweep(Result):
     """A row for each combination, with the last axis varying fastest."""
 
     rows: tuple[SweepRow, ...] = field(repr=False)
@@ -96,9 +97,6 @@ class Sweep:
 
     def as_dict(self) -> dict[str, Any]:
         return {"rows": [asdict(row) for row in self.rows]}
-
-    def __str__(self) -> str:
-        return "\n".join(self.lines())
 
 
 def _spec_at(keys: Point, stages: tuple[int, ...], point: Point) -> Spec:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fixfilt.fixed.arrays import Codes
+from fixfilt.result import Result
 from fixfilt.verify.diagnosis.diagnose import Diagnosis
 
 
@@ -143,7 +144,7 @@ class Timing:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Verification:
+class Verification(Result):
     """The verdict on one core. It has `passed` only if every output equalled the model's."""
 
     top: str
@@ -218,6 +219,3 @@ class Verification:
         from fixfilt.verify.summary import table
 
         return table(self)
-
-    def __repr__(self) -> str:
-        return "\n".join(self.lines())

@@ -136,7 +136,8 @@ def verify(
         played = trial.stimuli(CLOCKS[effort][trial.simulator.name], samples, SEARCH[effort])
         result = trial.investigate(trial.run(played, progress), played, wave)
         if dut and not result.failure:
-            result = _other_power_ups(trial, wave) or result
+            failed = _other_power_ups(trial, wave)
+            result = result if failed is None else failed
         return replace(result, notes=(*result.notes, *notes))
 
 

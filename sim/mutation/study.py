@@ -20,7 +20,6 @@ from twins import Twins
 
 import fixfilt
 from fixfilt.analysis.bounds.error import bounds
-from fixfilt.analysis.stimulus.waveforms import ratio
 from fixfilt.fixed.rewrite import with_blocks
 from fixfilt.fixed.rounding import ROUNDINGS
 from fixfilt.hdl.verilog import to_verilog
@@ -138,7 +137,7 @@ def first_difference(design, faulty, stimuli):
             both = [at_rate(each, stimulus.rate) for each in (design, faulty)]
             right, wrong = (modelled(each, stimulus) for each in both)
             for output in np.flatnonzero((right != wrong).any(axis=1))[:1].tolist():
-                frames = int(output / ratio(both[0])) + 1
+                frames = int(output / both[0].ratio) + 1
                 updates = tuple(replace(u, exact=True) for u in stimulus.updates)
                 found.append(replace(stimulus, codes=stimulus.codes[:frames], updates=updates))
     return min(found, key=lambda stimulus: stimulus.frames, default=None)

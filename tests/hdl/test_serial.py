@@ -25,7 +25,6 @@ from tests.hdl.bench import (
     Run,
     assert_equals_model,
     check,
-    noise,
     paced_cases,
     play,
     random_writes,

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, field
 from statistics import median
 from typing import Any
 
+from fixfilt.result import Result
+
 
 @dataclass(frozen=True)
 class Hop:
@@ -24,8 +26,8 @@ class Route:
     critical_path: tuple[Hop, ...]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Synthesis:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Synthesis(Result):
     """The size of a core on one FPGA family, and its clock if it was routed."""
 
     name: str
@@ -99,6 +101,3 @@ class Synthesis:
             lines.append("Critical path")
             lines += [f"  {hop.arrival_ns:6.2f} ns  {hop.net}" for hop in self.critical_path]
         return [*lines, *self.notes]
-
-    def __str__(self) -> str:
-        return "\n".join(self.lines())

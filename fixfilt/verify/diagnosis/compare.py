@@ -10,6 +10,7 @@ import numpy as np
 from fixfilt.errors import InputError
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
+from fixfilt.result import Result
 from fixfilt.verify.diagnosis.diagnose import Diagnosis, explain, prepare
 from fixfilt.verify.diagnosis.offset import Streams
 from fixfilt.verify.diagnosis.variants import Variant, after_zeros, without_first
@@ -17,8 +18,8 @@ from fixfilt.verify.diagnosis.variants import Variant, after_zeros, without_firs
 _MOST_PHASE_WORK = 1 << 32  # Input samples, over all the phases tried.
 
 
-@dataclass(frozen=True, kw_only=True)
-class Comparison:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison(Result):
     """Counts are of values: channels take turns, and each of their samples is one value."""
 
     offset: int
@@ -37,16 +38,10 @@ class Comparison:
     def passed(self) -> bool:
         return self.diagnosis is None and self.doubt is None
 
-    def __bool__(self) -> bool:
-        return self.passed
-
     def as_dict(self) -> dict[str, Any]:
         figures = {field.name: getattr(self, field.name) for field in fields(self)}
         diagnosis = self.diagnosis and self.diagnosis.as_dict()
         return {"passed": self.passed, **figures, "diagnosis": diagnosis}
-
-    def __str__(self) -> str:
-        return "\n".join(self.lines())
 
     def lines(self) -> list[str]:
         if self.doubt:
