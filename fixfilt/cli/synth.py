@@ -37,12 +37,15 @@ def synth(
     from fixfilt.files.spec import read_datapath, source_files
     from fixfilt.hdl.synth import synthesize, with_models
     from fixfilt.hdl.synth.families import family
+    from fixfilt.verify.simulators import icarus
 
     family(target)
     if not 0 <= seeds <= _MOST_SEEDS:
         raise InputError(f"--seeds {seeds} is out of range. Use 0 to {_MOST_SEEDS}.")
-    if simulate and not shutil.which("iverilog"):
-        raise ToolError("--verify needs Icarus Verilog. Install it, and put iverilog on PATH.")
+    if simulate:  # Before the slow steps.
+        if not shutil.which(icarus.PROGRAM):
+            raise ToolError("--verify needs Icarus Verilog. Install it, and put iverilog on PATH.")
+        icarus.check_installation()
     datapath = read_datapath(spec)
     if netlist:
         refuse_overwrite(netlist, source_files(spec))

@@ -10,7 +10,8 @@ import fixfilt
 from fixfilt import InputError, ToolError
 from fixfilt.hdl.synth import Synthesis, synthesize_verilog, with_models
 from fixfilt.hdl.synth.result import Hop, Route
-from fixfilt.hdl.synth.tools import find_tool, run_tool
+from fixfilt.hdl.synth.tools import find_tool
+from fixfilt.process import run_tool
 from sim.benchmarks.bench_area import ROWS
 from tests.support import needs
 
@@ -87,9 +88,9 @@ def test_a_variable_comes_before_a_native_tool_and_that_before_pip_s(tmp_path, m
 
 
 def test_a_tool_that_fails_is_quoted(tmp_path, monkeypatch):
-    monkeypatch.setenv("YOSYS", program(tmp_path / "y", "echo chatter; echo ERROR: no; exit 3"))
+    monkeypatch.setenv("YOSYS", program(tmp_path / "yosys", "echo chatter; echo ERROR: no; exit 3"))
     with pytest.raises(ToolError, match=r"^yosys failed with status 3:\nERROR: no$"):
-        run_tool("yosys", folder=tmp_path)
+        run_tool([find_tool("yosys")], tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 import fixfilt
 from fixfilt.verify.dut.dut import Dut
 from fixfilt.verify.run import simulate, verify
-from fixfilt.verify.simulators import process
+from fixfilt.verify.simulators import exchange
 from tests.support import needs
 
 pytestmark = needs("iverilog")
@@ -217,7 +217,7 @@ def test_a_broken_core_never_passes(name, tmp_path):
 
 
 def test_a_combinational_loop_is_stopped(tmp_path, monkeypatch):
-    monkeypatch.setattr(process, "FROZEN_SECONDS", 2.0)
+    monkeypatch.setattr(exchange, "FROZEN_SECONDS", 2.0)
     loop = "wire ring = n === 30 ? !ring : 1'b0;"
     result = quick(average(), wrapper(tmp_path, MORE=loop, DATA="sum ^ ring"))
     assert result.failure.kind == "loop"

@@ -15,7 +15,6 @@ from fixfilt.hdl import axi
 from fixfilt.hdl.verilog import to_verilog
 from fixfilt.verify import session
 from fixfilt.verify.run import simulate, verify
-from fixfilt.verify.simulators import verilator
 from fixfilt.verify.stimulus import standard as stimuli
 from fixfilt.verify.trial import Trial
 from tests.support import datapath_of, needs, random_codes
@@ -262,14 +261,12 @@ def test_the_command_prints_a_table_or_json(cli, tmp_path):
 
 @pytest.mark.slow
 @needs("verilator", "iverilog")
-def test_verilator_streams_a_long_run_and_builds_once(tmp_path, monkeypatch):
+def test_verilator_streams_a_long_run_and_builds_once(tmp_path, monkeypatch, fake_tool):
     monkeypatch.setenv("FIXFILT_CACHE", str(tmp_path / "a cache"))
     (tmp_path / "a scratch é").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "a scratch é"))
-    commands, run_tool, shares = [], verilator.run_tool, []
-    monkeypatch.setattr(
-        verilator, "run_tool", lambda *call: commands.append(call[0]) or run_tool(*call)
-    )
+    log, shares = tmp_path / "compiler.log", []
+    monkeypatch.setenv("CXX", str(fake_tool("g++", f'echo "$*" >> "{log}"; exec "$real" "$@"')))
     design = biquad(writable=True, channels=2)
     result = verify(design, samples=300_000, progress=shares.append)
     assert (result.passed, result.simulator) == (True, "verilator"), result
@@ -277,9 +274,9 @@ def test_verilator_streams_a_long_run_and_builds_once(tmp_path, monkeypatch):
     assert "Icarus" in str(result)
     assert shares == sorted(shares)
     assert shares[-1] == 1
-    assert sum("all.cpp" in command for command in commands) == 1
+    assert log.read_text().count("__ALL.cpp") == 1
     assert quick(design, "verilator", samples=300_000).passed
-    assert sum("all.cpp" in command for command in commands) == 1
+    assert log.read_text().count("__ALL.cpp") == 1
 
     # Another core misses the cache, and a fault deep in a long run is found and shown.
     broken = wrapped(design, m_axis_tdata="inner_m_axis_tdata ^ (n == 400_001)")

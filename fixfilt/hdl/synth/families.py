@@ -1,7 +1,7 @@
 """What differs between FPGA families: the commands, and which cell counts as what."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from fixfilt.errors import InputError, suggest
@@ -25,12 +25,28 @@ class Family:
     dsp_width: int = 18
     block_rams: str
     lut_rams: str = ""
+    others: str
+    """The cells that no figure counts by their name, such as carry chains and wide multiplexers."""
+    optional_dsps: bool = False
+    """Older versions of Yosys do not use the DSP blocks."""
     models: str
     """Yosys's simulation models of the cells, in its data folder."""
     unmodelled: str = ""
     """The cells that they lack, or describe by their ports alone."""
     untimed: str = ""
     """The cells whose delay the router leaves out."""
+
+    def unknown(self, cells: Iterable[str]) -> list[str]:
+        """The cells that none of the patterns match."""
+        known = [
+            self.logic,
+            self.flip_flops,
+            self.dsps,
+            self.block_rams,
+            self.lut_rams,
+            self.others,
+        ]
+        return [cell for cell in cells if not re.fullmatch("|".join(known), cell)]
 
 
 FAMILIES = {
@@ -44,6 +60,7 @@ FAMILIES = {
         dsps="MULT18X18D",
         block_rams="P?DPW?16KD",
         lut_rams="TRELLIS_DPR16X4",
+        others="LUT4|CCU2C|PFUMX|L6MUX21|VLO|VHI",
         models="ecp5/cells_sim.v",
         unmodelled="P?DPW?16KD",
     ),
@@ -58,6 +75,7 @@ FAMILIES = {
         dsps="SB_MAC16",
         dsp_width=16,
         block_rams=r"SB_RAM40_4K\w*|SB_SPRAM256KA",
+        others="SB_LUT4|SB_CARRY",
         models="ice40/cells_sim.v",
         untimed="SB_MAC16",
     ),
@@ -70,6 +88,7 @@ FAMILIES = {
         dsps="DSP48E1",
         block_rams=r"RAMB\d+E1",
         lut_rams=r"RAM\d+(M|X\d[SD])",
+        others="CARRY4|MUXF[78]|GND|VCC",
         models="xilinx/cells_sim.v",
         unmodelled=r"RAMB\d+E1",
     ),
@@ -82,6 +101,8 @@ FAMILIES = {
         dsps=r"MULT\w+",
         block_rams=r"(SP|SDP|DP|pROM)(X9)?B?",
         lut_rams=r"RAM16S\w*",
+        others=r"MUX2_LUT\d|GND|VCC",
+        optional_dsps=True,
         models="gowin/cells_sim.v",
         unmodelled=r"MULT\w+|(SP|SDP|DP|pROM)(X9)?B?",
     ),

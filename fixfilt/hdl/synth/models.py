@@ -2,16 +2,18 @@
 
 import re
 import tempfile
-from functools import cache
+from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
 from fixfilt.errors import InputError
 from fixfilt.hdl.synth.families import family
 from fixfilt.hdl.synth.result import Synthesis
-from fixfilt.hdl.synth.tools import run_tool
+from fixfilt.hdl.synth.tools import reading
+from fixfilt.hdl.synth.yosys import run_script
 
 # Leave out what Icarus cannot read, and netlists do not need.
 _PLAIN = "`define NO_ICE40_DEFAULT_ASSIGNMENTS\n`define NO_INCLUDES"
+_INCLUDE = re.compile(r'(?m)^`include "(.*)"')
 
 
 def _ecp5_multiplier() -> str:
@@ -30,13 +32,26 @@ endmodule
 """
 
 
-@cache
-def _shared_file(path: PurePosixPath) -> str:
-    """A file of Yosys's own, wherever it is installed, with its includes put in."""
-    with tempfile.TemporaryDirectory(prefix="fixfilt-") as scratch:
-        run_tool("yosys", "-q", "-p", f"write_file copy.v +/{path}", folder=Path(scratch))
-        text = Path(scratch, "copy.v").read_text(encoding="utf-8")
-    return re.sub(r'(?m)^`include "(.*)"', lambda found: _shared_file(path.parent / found[1]), text)
+def _shared_file(path: PurePosixPath, folder: Path) -> str:
+    """A file from Yosys's data folder, which its commands call `+/`, with its includes put in."""
+    copy = folder / "copy.v"
+    copy.unlink(missing_ok=True)
+    run_script([f"write_file {copy.name} +/{path}"], folder)
+    text = copy.read_text(encoding="utf-8")
+    return _INCLUDE.sub(lambda found: _shared_file(path.parent / found[1], folder), text)
+
+
+def _cell_models(path: str, cells: Iterable[str]) -> str:
+    with (
+        reading("the cell models", "yosys"),
+        tempfile.TemporaryDirectory(prefix="fixfilt-") as name,
+    ):
+        models = _shared_file(PurePosixPath(path), Path(name))
+        modules = re.findall(r"\bmodule\s+(\w+)", models)
+        if missing := [cell for cell in cells if cell not in modules]:
+            raise ValueError(f"{path} has no {', '.join(missing)}")
+    # The bench has no time unit, and Icarus 11 no $error outside a process.
+    return re.sub(r"(?m)^(`timescale.*|\s*\$error\(.*\);)$", "", models)
 
 
 def with_models(synthesis: Synthesis) -> str:
@@ -47,8 +62,6 @@ def with_models(synthesis: Synthesis) -> str:
             f"the netlist cannot be simulated: Yosys has no model of {', '.join(missing)}. "
             "Use the target ice40, whose cells all have one, or the vendor's models."
         )
-    models = _shared_file(PurePosixPath(chip.models))
-    # The bench has no time unit, and Icarus 11 no $error outside a process.
-    models = re.sub(r"(?m)^(`timescale.*|\s*\$error\(.*\);)$", "", models)
-    own = _ecp5_multiplier() if "MULT18X18D" in synthesis.cells else ""
-    return "\n".join([synthesis.netlist, own, _PLAIN, models])
+    models = _cell_models(chip.models, set(synthesis.cells) - {"MULT18X18D"})
+    multiplier = _ecp5_multiplier() if "MULT18X18D" in synthesis.cells else ""
+    return "\n".join([synthesis.netlist, multiplier, _PLAIN, models])

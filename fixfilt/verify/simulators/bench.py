@@ -1,7 +1,6 @@
 """What every simulator is given, and the bench as Verilog."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Protocol
 
 import jinja2
 
-from fixfilt.errors import InputError, ToolError
+from fixfilt.errors import ToolError
 from fixfilt.verify.port_map import OUTPUT_ROLES, PortMap
 from fixfilt.verify.simulators import protocol
 from fixfilt.verify.simulators.protocol import Fault, Layout, Script
@@ -38,13 +37,6 @@ class Sources:
     def options(self) -> list[str]:
         """The arguments that both Icarus and Verilator take."""
         return [f"-I{folder}" for folder in self.folders] + [f"-D{text}" for text in self.defines]
-
-
-def no_such_top(tops: Sequence[str], wanted: str | None) -> InputError:
-    """`tops` are the modules that no other one instantiates."""
-    problem = f"there is no module {wanted!r}" if wanted else "it is unclear which is the core"
-    listed = ", ".join(sorted(tops)) or "none"
-    return InputError(f"{problem}. Name it with --top. The files' top modules are: {listed}.")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-// Runs fixfilt_bench under Verilator. See process.py for the exchange of files.
+// Runs fixfilt_bench under Verilator. See exchange.py for the exchange of files.
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
@@ -75,6 +75,10 @@ public:
 };
 
 int main(int argc, char** argv) {
+    if (!plusarg(argc, argv, "check").empty()) {
+        std::puts("@fixfilt ready");
+        return 0;
+    }
     VerilatedContext context;
     context.commandArgs(argc, argv);
     Vbench bench{&context};

@@ -1,4 +1,4 @@
-// Runs fixfilt_bench in an event-driven simulator. See process.py for the exchange of files.
+// Runs fixfilt_bench in an event-driven simulator. See exchange.py for the exchange of files.
 `timescale 1ns / 1ps
 
 module fixfilt_shell;
