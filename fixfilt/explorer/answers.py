@@ -1,6 +1,7 @@
-"""What the page can ask. Each answer holds `charts`, pieces of HTML (`parts`) or a `file`.
+"""The handlers of the page's POST requests, which `QUICK` and `SLOW` list by name.
 
-A design arrives as a spec's keys, which are only values: nothing here opens a file.
+A handler returns a JSON object with `charts` for the plots, HTML `parts` by element id, or a
+`file` to download. A design arrives as the values of a spec: nothing here opens a file.
 """
 
 import gc
@@ -36,42 +37,46 @@ Answer = dict[str, Any]
 _POINTS = 1500
 
 
-class Request(BaseModel):
-    """What a page sends: a design, and how it looks at it."""
+class PageRequest(BaseModel):
+    """The body of a request: a spec, and the settings of the view."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
     page: str = Field(default="", max_length=64)
+    """Identifies the browser tab. A tab's new request cancels its slow one."""
     spec: dict[str, Any] = {}
     text: str = ""
     """A spec as TOML, for `parse`."""
     stage: int | None = None
     log: bool | None = None
     signal: dict[str, Any] = {}
+    """The keys of the test signal."""
     drawn: str = ""
-    """From an earlier answer to `curves`."""
+    """The fingerprint of the curves that the page shows, from an earlier answer to `curves`."""
 
 
-class Question(Request):
+class Question(PageRequest):
+    """A request, with what only the server may supply."""
+
     lock: str = ""
     """The text of the lock file that the server was started on, which stands in for `spec`."""
 
     @property
-    def keys(self) -> Spec:
+    def parsed_spec(self) -> Spec:
         return Spec(**self.spec)
 
     @property
     def design(self) -> Datapath:
-        return _resolved(json.dumps(self.spec), self.lock)
+        return _sized_design(json.dumps(self.spec), self.lock)
 
     @property
     def chain(self) -> Chain:
-        """With no sizing."""
-        return Chain.of(self.design) if self.lock else Chain.designed(self.keys)
+        """The stages' linear filters. For a spec, this takes no word-length optimization."""
+        return Chain.of(self.design) if self.lock else Chain.designed(self.parsed_spec)
 
 
 @lru_cache(maxsize=32)
-def _resolved(spec: str, lock: str) -> Datapath:
+def _sized_design(spec: str, lock: str) -> Datapath:
     return parse_lock(lock) if lock else resolve(Spec(**json.loads(spec)))
 
 
@@ -82,75 +87,100 @@ def _charts(charts: Mapping[str, Chart]) -> Answer:
     }
 
 
-def _view(chain: Chain, question: Question) -> Curves:
+def _curves_of(chain: Chain, question: Question) -> Curves:
     return Curves(chain.only(question.stage), log=question.log, points=_POINTS)
 
 
-def _every(view: Curves) -> Answer:
+def _all_charts(view: Curves) -> Answer:
     return _charts({name: view.chart(name) for name in CURVES})
 
 
 def _tables(**contents: tables.Table) -> dict[str, str]:
-    return {name: markup.part("table", t) if t.rows else "" for name, t in contents.items()}
+    """Each table as HTML. One with no rows is an empty string."""
+    return {
+        name: markup.part("table", table) if table.rows else "" for name, table in contents.items()
+    }
 
 
 def parse(question: Question) -> Answer:
+    """The values of a spec that was edited as text."""
     return {"spec": parse_spec(question.text).as_dict()}
 
 
 def curves(question: Question) -> Answer:
     """The analog and ideal curves, unless the page has them already."""
     chain = question.chain
-    view = _view(chain, question)
-    mark = str(hash((chain, question.stage, view.log)))
+    view = _curves_of(chain, question)
+    fingerprint = str(hash((chain, question.stage, view.log)))
     return {
-        "charts": None if mark == question.drawn else _every(view),
-        "drawn": mark,
+        "charts": None if fingerprint == question.drawn else _all_charts(view),
+        "drawn": fingerprint,
         "log": view.log,
         "rates": [float(rate) for rate in chain.rates],
-        "text": "" if question.lock else dump_spec(question.keys),
+        "text": "" if question.lock else dump_spec(question.parsed_spec),
     }
 
 
 def _nearest(question: Question, chain: Chain, stage: int) -> tuple[Setting, ...]:
-    """For a loop, settings of its own type; for any other low-pass filter, of all three."""
+    """The integer-constant filters whose cutoffs are nearest to that of a stage.
+
+    An LPF1, LPF2 or LPF6 stage gets settings of its own type. Any other recursive low-pass stage
+    gets the best of each of those types.
+    """
     alone = chain.only(stage)
-    if own := nearest_to(question.keys.stage[stage - 1], alone.sample_rate):
+    if own := nearest_to(question.parsed_spec.stage[stage - 1], alone.sample_rate):
         return own
-    figures = characteristics(alone.ideal)
-    recursive = alone.links[0].ideal.sos
-    if not recursive or len(figures.cutoffs) != 1 or abs(figures.dc_gain - 1) > 0.3:
+    metrics = characteristics(alone.ideal)
+    recursive = bool(alone.links[0].ideal.sos)
+    lowpass = len(metrics.cutoffs) == 1 and abs(metrics.dc_gain - 1) <= 0.3
+    if not (recursive and lowpass):
         return ()
     try:
-        found = nearest(figures.cutoffs[0], sample_rate=alone.sample_rate, count=1)
+        found = nearest(metrics.cutoffs[0], sample_rate=alone.sample_rate, count=1)
     except InputError:  # Too near DC or Nyquist for any.
         return ()
     return tuple(setting for setting in found if abs(setting.error) < 0.2)
 
 
+def _setting_row(stage: int, setting: Setting) -> dict[str, Any]:
+    """A row of the table of nearest settings, with the keys that its "Use" button applies."""
+    if setting.shift_only:
+        division = "shifts only"
+    elif setting.divisor == 1:
+        division = "no division"
+    else:
+        division = f"÷{setting.divisor}"
+    cells = [
+        str(stage),
+        setting.type,
+        ", ".join(f"{name} = {value}" for name, value in setting.keys.items()),
+        si(setting.cutoff, "Hz", 5),
+        f"{number(round(100 * setting.error, 2))} %",
+        str(setting.adders),
+        division,
+    ]
+    return {"cells": cells, "stage": stage, "keys": {"type": setting.type, **setting.keys}}
+
+
 def values(question: Question) -> Answer:
     """The characteristic values before sizing, and the nearest integer settings."""
-    chain, settings = question.chain, []
-    for link in () if question.lock else chain.only(question.stage).links:
-        for setting in _nearest(question, chain, link.number):
-            constants = ", ".join(f"{name} = {value}" for name, value in setting.keys.items())
-            cost = "shifts only" if setting.shift_only else f"÷{setting.divisor}"
-            cells = [str(link.number), setting.type, constants, si(setting.cutoff, "Hz", 5)]
-            cells += [f"{number(round(100 * setting.error, 2))} %", str(setting.adders)]
-            cells.append("no division" if cost == "÷1" else cost)
-            keys = {"type": setting.type, **setting.keys}
-            settings.append({"cells": cells, "stage": link.number, "keys": keys})
-    parts = _tables(characteristics=tables.characteristics(chain.only(question.stage)))
-    return {"parts": parts, "nearest": settings}
+    chain = question.chain
+    shown = chain.only(question.stage)
+    rows = []
+    if not question.lock:
+        for link in shown.links:
+            settings = _nearest(question, chain, link.number)
+            rows += [_setting_row(link.number, setting) for setting in settings]
+    return {"parts": _tables(characteristics=tables.characteristics(shown)), "nearest": rows}
 
 
 def sized(question: Question) -> Answer:
     """The curves with the quantized filter among them."""
-    return {"charts": _every(_view(Chain.of(question.design), question))}
+    return {"charts": _all_charts(_curves_of(Chain.of(question.design), question))}
 
 
-def account(question: Question) -> Answer:
-    """The guarantees, and what the design is made of."""
+def guarantees(question: Question) -> Answer:
+    """The proved bounds, the signal flow, and the tables of formats and coefficients."""
     from fixfilt.hdl.plan import plan
 
     design = question.design
@@ -167,17 +197,20 @@ def account(question: Question) -> Answer:
     return {"parts": parts}
 
 
-def trial(question: Question) -> Answer:
+def simulation(question: Question) -> Answer:
     """The test signal through the whole chain's bit-exact model."""
     run = Trial.of(question.design, Waveform(**question.signal))
-    charts = {"output": run.output(), "error": run.error()}
-    charts["spectrum"] = run.spectrum(bool(question.log))
+    charts = {
+        "output": run.output(),
+        "error": run.error(),
+        "spectrum": run.spectrum(bool(question.log)),
+    }
     parts = _tables(deviations=tables.trial(run))
     return {"charts": _charts(charts), "parts": parts, "warning": run.warning}
 
 
 def spec_file(question: Question) -> Answer:
-    spec = question.keys
+    spec = question.parsed_spec
     return {"file": f"{spec.name}.toml", "text": dump_spec(spec)}
 
 
@@ -197,16 +230,17 @@ def report_file(question: Question) -> Answer:
     return {"file": f"{question.design.name}.html", "text": report(question.design)}
 
 
-def _named(*functions: Callable[[Question], Answer]) -> dict[str, Callable[[Question], Answer]]:
+def _by_name(*functions: Callable[[Question], Answer]) -> dict[str, Callable[[Question], Answer]]:
     return {function.__name__: function for function in functions}
 
 
-QUICK = _named(parse, curves, spec_file)
-SLOW = _named(values, sized, account, trial, lock_file, verilog_file, report_file)
+# The server runs the quick handlers itself, and passes the slow ones to its worker process.
+QUICK = _by_name(parse, curves, spec_file)
+SLOW = _by_name(values, sized, guarantees, simulation, lock_file, verilog_file, report_file)
 
 
 def reply(name: str, question: Question) -> str:
-    """The answer as JSON; for a bad value, its message and its place."""
+    """Run a handler. Returns its answer as JSON, or an error with its place in the spec."""
     try:
         return json.dumps((QUICK | SLOW)[name](question))
     except (InputError, ToolError) as error:
@@ -217,8 +251,9 @@ def reply(name: str, question: Question) -> str:
 
 
 def warm_up() -> None:
-    """Load what answers need. The collector then skips it all, and so never stalls a slider."""
+    """Import the libraries and build the metrics now, so that the first request is quick."""
     curves(Question(spec=FIRST))
+    # A full garbage collection over all those objects would stall a slider.
     gc.freeze()
 
 

@@ -23,10 +23,10 @@ from fixfilt.report import markup
 from fixfilt.report.embed import bokeh_js
 
 _ADDRESS = "127.0.0.1"
-# Any port, so that an SSH tunnel works. Another name could be one that a web site points here.
+# Loopback names only, against DNS rebinding. Any port, so that an SSH tunnel works.
 _HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
 _MAX_BODY = 2 * MAX_SPEC_BYTES
-_TYPES = {
+_MEDIA_TYPES = {
     "html": "text/html",
     "js": "text/javascript",
     "css": "text/css",
@@ -43,10 +43,10 @@ _HEADERS = {
 }
 
 
-def _files(source: Spec | Datapath) -> dict[str, str]:
-    """All that a GET can have, read once. No path in a request ever reaches the file system."""
-    own = (Path(__file__).parent / "static").iterdir()
-    files = {file.name: file.read_text(encoding="utf-8") for file in own if file.is_file()}
+def _served_files(source: Spec | Datapath) -> dict[str, str]:
+    """Every file that is served, by its URL. No path in a request reaches the file system."""
+    static = (Path(__file__).parent / "static").iterdir()
+    files = {file.name: file.read_text(encoding="utf-8") for file in static if file.is_file()}
     files |= {name: markup.asset(name) for name in ("plots.js", "parts.css")}
     files["bokeh.js"] = bokeh_js()
     if isinstance(source, Datapath):
@@ -65,7 +65,7 @@ class Explorer(ThreadingHTTPServer):
 
     def __init__(self, source: Spec | Datapath | None = None, port: int = 0) -> None:
         source = source or Spec(**FIRST)
-        self.files = _files(source)
+        self.files = _served_files(source)
         self.lock = dump_lock(source) if isinstance(source, Datapath) else ""
         self.worker = Worker()
         try:
@@ -79,7 +79,7 @@ class Explorer(ThreadingHTTPServer):
     def url(self) -> str:
         return f"http://{_ADDRESS}:{self.server_port}/"
 
-    def answer(self, name: str, request: answers.Request) -> str:
+    def answer(self, name: str, request: answers.PageRequest) -> str:
         question = answers.Question(lock=self.lock, **dict(request))
         if name in answers.SLOW:
             return self.worker.ask(request.page, name, question)
@@ -108,7 +108,7 @@ class _Handler(BaseHTTPRequestHandler):
     def _send(self, text: str, kind: str, status: HTTPStatus = HTTPStatus.OK) -> None:
         body = text.encode()
         self.send_response(status)
-        self.send_header("Content-Type", f"{_TYPES.get(kind, 'text/plain')}; charset=utf-8")
+        self.send_header("Content-Type", f"{_MEDIA_TYPES.get(kind, 'text/plain')}; charset=utf-8")
         self.send_header("Content-Length", str(len(body)))
         for header in _HEADERS.items():
             self.send_header(*header)
@@ -120,32 +120,34 @@ class _Handler(BaseHTTPRequestHandler):
     def _refuse(self, status: HTTPStatus, reason: str) -> None:
         self._send(reason, "text", status)
 
-    def _admitted(self) -> bool:
-        """Refuses the request, unless it is from our own page or from the address bar."""
+    def _check_origin(self) -> bool:
+        """Whether the request is from our own page or the address bar. If not, answers 403."""
         host = self.headers.get("Host", "")
-        own = (
+        same_origin = (
             _HOST.fullmatch(host) is not None
             and self.headers.get("Origin", f"http://{host}") == f"http://{host}"
             and self.headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin")
         )
-        if not own:
+        if not same_origin:
             reason = f"The explorer answers only its own page. Enter {self.server.url} by hand."
             self._refuse(HTTPStatus.FORBIDDEN, reason)
-        return own
+        return same_origin
 
     def do_GET(self) -> None:
-        if not self._admitted():
+        if not self._check_origin():
             return
         path = self.path.partition("?")[0]
-        path = "/index.html" if path == "/" else path
+        if path == "/":
+            path = "/index.html"
         if path not in self.server.files:
             return self._refuse(HTTPStatus.NOT_FOUND, "There is no such page.")
         self._send(self.server.files[path], path.rpartition(".")[2])
 
     def do_POST(self) -> None:
-        if not self._admitted():
+        if not self._check_origin():
             return
-        name, length = self.path.removeprefix("/"), self.headers.get("Content-Length", "")
+        name = self.path.removeprefix("/")
+        length = self.headers.get("Content-Length", "")
         if name not in answers.QUICK | answers.SLOW:
             return self._refuse(HTTPStatus.NOT_FOUND, "There is no such question.")
         if self.headers.get_content_type() != "application/json":
@@ -154,7 +156,7 @@ class _Handler(BaseHTTPRequestHandler):
             reason = f"The request is too long. Send up to {_MAX_BODY >> 20} MiB, with its length."
             return self._refuse(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, reason)
         try:
-            request = answers.Request.model_validate_json(self.rfile.read(int(length)))
+            request = answers.PageRequest.model_validate_json(self.rfile.read(int(length)))
         except ValidationError as error:
             return self._refuse(HTTPStatus.BAD_REQUEST, f"{error.errors()[0]['msg']}.")
         self._send(self.server.answer(name, request), "json")

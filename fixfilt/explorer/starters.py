@@ -1,4 +1,8 @@
-"""Values to start from: whole specs, and the ways in which each stage type can be given."""
+"""Values to start from: example specs, and example keys for each stage type.
+
+Most types can be specified in several ways, such as by order and cutoff or by a tolerance scheme.
+The page lists a type's ways under "given by".
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,23 +10,25 @@ from typing import Any
 from fixfilt.design.catalogue import EXAMPLES
 from fixfilt.design.stage import StageSpec
 
-_Ways = Mapping[str, Mapping[str, Any]]
+_Ways = Mapping[str, Mapping[str, Any]]  # example keys, by the name that the page shows
 
-_RIPPLE, _ATTENUATION = {"ripple_db": 0.5}, {"attenuation_db": 60}
-_SHAPE_KEYS: _Ways = {
+_RIPPLE = {"ripple_db": 0.5}
+_ATTENUATION = {"attenuation_db": 60}
+_FAMILY_KEYS: _Ways = {
     "chebyshev1": _RIPPLE,
     "chebyshev2": _ATTENUATION,
     "elliptic": _RIPPLE | _ATTENUATION,
 }
-_ORDERED = ("order and cutoff", "centre and Q")
+_WITH_ORDER = ("order and cutoff", "centre and Q")  # the ways that need `_FAMILY_KEYS`
 
-_CUTOFF, _ANALOG = {"cutoff": 1000}, {"frequency": 1000}
-_TIMED: _Ways = {
+_CUTOFF = {"cutoff": 1000}
+_FREQUENCY = {"frequency": 1000}
+_ONE_POLE: _Ways = {
     "-3 dB cutoff": _CUTOFF,
-    "analog frequency": _ANALOG,
+    "analog frequency": _FREQUENCY,
     "time constant": {"tau": 0.0002},
 }
-_DAMPED: _Ways = {way: {**keys, "damping": 0.5} for way, keys in _TIMED.items()}
+_TWO_POLE: _Ways = {way: {**keys, "damping": 0.5} for way, keys in _ONE_POLE.items()}
 _WIDTHS: _Ways = {"Q": {"q": 5}, "bandwidth": {"bandwidth": 200}, "octaves": {"octaves": 0.5}}
 
 
@@ -35,8 +41,8 @@ def _classical(cutoff: Any, passband: Any, stopband: Any, resonant: _Ways) -> _W
     }
 
 
-def _bell(**keys: Any) -> _Ways:
-    return {f"frequency and {way}": _ANALOG | keys | {**width} for way, width in _WIDTHS.items()}
+def _by_width(**keys: Any) -> _Ways:
+    return {f"frequency and {way}": _FREQUENCY | keys | {**width} for way, width in _WIDTHS.items()}
 
 
 _ONE_SECTION = {"frequency and Q": {"frequency": 2000, "q": 2}}
@@ -46,16 +52,20 @@ _WAYS: Mapping[str, _Ways] = {
     "highpass": _classical(500, 2000, 700, _ONE_SECTION),
     "bandpass": _classical((2000, 4000), (3000, 5000), (1200, 10000), _CENTRED),
     "bandstop": _classical((2000, 4000), (1200, 10000), (3000, 5000), _CENTRED),
-    "notch": _bell(),
-    "peaking": _bell(gain_db=6),
-    "allpass": {**_bell(), "first order": {**_ANALOG, "order": 1}},
+    "notch": _by_width(),
+    "peaking": _by_width(gain_db=6),
+    "allpass": {**_by_width(), "first order": {**_FREQUENCY, "order": 1}},
     "dc_blocker": {"constant": {"alpha": "1/256"}, "-3 dB cutoff": {"cutoff": 30}},
-    "lpf1": {"constant": {"alpha": "1/16"}, **_TIMED},
-    "lpf2": {"constant": {"alpha": "1/16"}, **_TIMED},
-    "lpf3": {"constants": {"alpha": "1/32", "beta": "1/4"}, **_DAMPED},
-    "lpf4": {"constants": {"alpha": "1/12", "beta": "1/4"}, **_DAMPED},
-    "lpf5": {"constant": {"alpha1": "1/8"}, **_TIMED},
-    "lpf6": {**_TIMED, "alpha": {"alpha": "1/128"}, "constants": {"alpha": "1/128", "beta": "1/8"}},
+    "lpf1": {"constant": {"alpha": "1/16"}, **_ONE_POLE},
+    "lpf2": {"constant": {"alpha": "1/16"}, **_ONE_POLE},
+    "lpf3": {"constants": {"alpha": "1/32", "beta": "1/4"}, **_TWO_POLE},
+    "lpf4": {"constants": {"alpha": "1/12", "beta": "1/4"}, **_TWO_POLE},
+    "lpf5": {"constant": {"alpha1": "1/8"}, **_ONE_POLE},
+    "lpf6": {
+        **_ONE_POLE,
+        "alpha": {"alpha": "1/128"},
+        "constants": {"alpha": "1/128", "beta": "1/8"},
+    },
     "lpf7": {
         "zero's frequency": {"frequency": 4800, "attenuation_db": 30},
         "stopband edge": {"stopband": 3500, "attenuation_db": 30},
@@ -75,9 +85,9 @@ _WAYS: Mapping[str, _Ways] = {
 
 
 def ways(stage: type[StageSpec]) -> list[dict[str, Any]]:
-    """Sets of keys that each make the stage at 48 kHz, and the keys that each family adds."""
+    """For each way to specify a stage: keys that work at 48 kHz, and those that a family adds."""
     return [
-        {"name": name, "keys": keys, "families": _SHAPE_KEYS if name in _ORDERED else None}
+        {"name": name, "keys": keys, "families": _FAMILY_KEYS if name in _WITH_ORDER else None}
         for name, keys in _WAYS.get(stage.type, {"": EXAMPLES[stage]}).items()
     ]
 

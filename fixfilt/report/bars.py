@@ -2,14 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fixfilt.analysis.summary import Analysis
 from fixfilt.report.chart import Chart, Limits
 
-_Bar = tuple[int, float, float]  # its row, left and right
+_OUTER = 0.8  # thickness of a bar, in rows
+_INNER = 0.3  # and of one that is drawn on top of it
+
+
+class _Bar(NamedTuple):
+    row: int
+    left: float
+    right: float
 
 
 def _boxes(bars: Sequence[_Bar], thickness: float) -> tuple[Any, ...]:
@@ -19,47 +26,58 @@ def _boxes(bars: Sequence[_Bar], thickness: float) -> tuple[Any, ...]:
     return left, right, row - thickness / 2, row + thickness / 2
 
 
-def _chart(
-    title: str, label: str, span: Limits, rows: Sequence[str], layers: Mapping[str, Any]
+def _bar_chart(
+    title: str, x_label: str, x_limits: Limits, rows: Sequence[str], layers: Mapping[str, Any]
 ) -> Chart:
-    downward = (len(rows) - 0.5, -0.5)
     return Chart(
         title=title,
-        x_label=label,
+        x_label=x_label,
         y_label="",
-        x_limits=span,
-        y_limits=downward,
+        x_limits=x_limits,
+        y_limits=(len(rows) - 0.5, -0.5),  # The first row is at the top.
         layers=layers,
         rows=tuple(rows),
     )
 
 
 def ranges(analysis: Analysis) -> Chart:
-    """Each signal's bits by their weight, so that binary points line up."""
+    """The bits that each signal has and the bits that it needs, with the binary points aligned."""
     nodes = analysis.bounds.nodes
     bars: dict[str, list[_Bar]] = {"format": [], "needed": [], "exceeding": [], "modular": []}
     for row, node in enumerate(nodes.values()):
-        point, word = node.format.frac, node.format.word
-        bars["format"].append((row, -point, word - point))
+        frac = node.format.frac
+        whole_word = _Bar(row, -frac, node.format.word - frac)
+        bars["format"].append(whole_word)
         if node.verdict == "modular":
-            bars["modular"].append((row, -point, word - point))
+            bars["modular"].append(whole_word)
         elif node.bits is not None:
-            bars["needed" if node.safe else "exceeding"].append((row, -point, node.bits - point))
-    ends = [end for some in bars.values() for bar in some for end in bar[1:]]
-    layers = {name: _boxes(some, 0.8 if name == "format" else 0.3) for name, some in bars.items()}
-    label = "bit position, from the binary point"
-    return _chart("Bits of each signal", label, (min(ends) - 1, max(ends) + 1), [*nodes], layers)
+            bars["needed" if node.safe else "exceeding"].append(_Bar(row, -frac, node.bits - frac))
+    ends = [end for layer in bars.values() for bar in layer for end in (bar.left, bar.right)]
+    return _bar_chart(
+        "Bits of each signal",
+        "bit position, from the binary point",
+        (min(ends) - 1, max(ends) + 1),
+        list(nodes),
+        {name: _boxes(bars[name], _OUTER if name == "format" else _INNER) for name in bars},
+    )
 
 
 def budget(analysis: Analysis) -> Chart:
-    """What each quantizer adds to the error at the output."""
-    shares, noise = analysis.bounds.shares, analysis.noise
-    powers = {path: share.power for path, share in noise.shares.items()} if noise else {}
-    worst = [max(map(abs, share)) for share in shares.values()]
-    top = 1.05 * max(filter(math.isfinite, worst), default=0) or 1.0
-    layers = {
-        "worst": _boxes([(row, 0, min(size, top)) for row, size in enumerate(worst)], 0.8),
-        "rms": _boxes([(i, 0, powers[p] ** 0.5) for i, p in enumerate(shares) if p in powers], 0.3),
-    }
-    rows = [*shares] or ["nothing is rounded"]
-    return _chart("Shares of the output's error", "LSB of the output", (0, top), rows, layers)
+    """What each quantizer adds to the error at the output: its worst case and its rms."""
+    shares = analysis.bounds.shares
+    noise_shares = {} if analysis.noise is None else analysis.noise.shares
+    peaks = [max(map(abs, share)) for share in shares.values()]
+    x_max = 1.05 * max(filter(math.isfinite, peaks), default=0) or 1.0
+    worst = [_Bar(row, 0, min(peak, x_max)) for row, peak in enumerate(peaks)]
+    rms = [
+        _Bar(row, 0, noise_shares[path].power ** 0.5)
+        for row, path in enumerate(shares)
+        if path in noise_shares
+    ]
+    return _bar_chart(
+        "Shares of the output's error",
+        "LSB of the output",
+        (0, x_max),
+        list(shares) or ["nothing is rounded"],
+        {"worst": _boxes(worst, _OUTER), "rms": _boxes(rms, _INNER)},
+    )

@@ -12,6 +12,7 @@ from fixfilt.fixed.arrays import Floats
 Limits = tuple[float, float]
 Glyph = Literal["line", "strip", "box", "rule", "zero", "pole", "count"]
 
+# The data that each kind of glyph needs. A strip and a rule span the plot's whole height.
 COLUMNS: Mapping[Glyph, tuple[str, ...]] = {
     "line": ("x", "y"),
     "strip": ("x0", "x1"),
@@ -23,9 +24,15 @@ COLUMNS: Mapping[Glyph, tuple[str, ...]] = {
 }
 
 FONT = "'Segoe UI', Lato, Roboto, Helvetica, Arial, sans-serif"
-INK, GRID, OUTLINE = "#475569", "#e9edf2", "#cbd5e1"
+TEXT_COLOR = "#475569"
+GRID_COLOR = "#e9edf2"
+OUTLINE_COLOR = "#cbd5e1"
 
-_GREY, _BLUE, _ORANGE, _VIOLET, _RED = "#64748b", "#7db4f0", "#d9480f", "#7048e8", "#e03131"
+_GREY = "#64748b"
+_BLUE = "#7db4f0"
+_ORANGE = "#d9480f"
+_VIOLET = "#7048e8"
+_RED = "#e03131"
 _NAVY = "#1c5fb0"
 
 
@@ -87,7 +94,11 @@ class Borders(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Chart:
-    """Axes, and for each layer its columns in the order of `COLUMNS`. An empty one has none."""
+    """The axes and the data of one plot.
+
+    `layers` maps names from `LAYERS` to their data: one array for each of the glyph's `COLUMNS`,
+    or `()` if there is nothing to draw. Later layers are drawn on top of earlier ones.
+    """
 
     title: str
     x_label: str
@@ -96,9 +107,11 @@ class Chart:
     y_limits: Limits
     layers: Mapping[str, tuple[Any, ...]] = field(repr=False)
     log: bool = False
+    """Whether the x axis is logarithmic."""
     square: bool = False
+    """Whether both axes have the same scale, as in the z plane."""
     rows: tuple[str, ...] = ()
-    """For bars: the label at y = 0, 1, 2, ..."""
+    """For a bar chart: the label at y = 0, 1, 2, ..."""
 
     @property
     def borders(self) -> Borders:
@@ -111,50 +124,67 @@ class Chart:
         return self.x_label.endswith(("(Hz)", "(s)"))
 
     def columns(self, layer: str) -> dict[str, Floats]:
+        """A layer's data by column name. Infinities become NaN, which leaves a gap in a line."""
         names = COLUMNS[LAYERS[layer].glyph]
-        given = self.layers[layer] or [()] * len(names)
-        arrays = (np.asarray(column, dtype=np.float64) for column in given)
-        return {n: np.where(np.isfinite(a), a, np.nan) for n, a in zip(names, arrays, strict=True)}
+        data = self.layers[layer] or [()] * len(names)
+        columns = {}
+        for name, column in zip(names, data, strict=True):
+            values = np.asarray(column, dtype=np.float64)
+            columns[name] = np.where(np.isfinite(values), values, np.nan)
+        return columns
 
     def legend(self) -> dict[str, list[str]]:
-        """Each label whose layers hold something, with those layers."""
-        keys: dict[str, list[str]] = {}
-        for name, columns in self.layers.items():
-            if LAYERS[name].label and columns and len(columns[0]):
-                keys.setdefault(LAYERS[name].label, []).append(name)
-        return dict(sorted(keys.items(), key=lambda key: _legend_rank(key[1][0])))
+        """The legend's labels in order, each with its layers. Empty layers are left out."""
+        entries: dict[str, list[str]] = {}
+        for name in sorted(self.layers, key=_legend_rank):
+            label = LAYERS[name].label
+            data = self.layers[name]
+            if label and data and len(data[0]):
+                entries.setdefault(label, []).append(name)
+        return entries
 
 
-def _legend_rank(layer: str) -> tuple[bool, bool]:
-    background = layer in ("aliases", "images", "scheme", "nyquist")
-    return background, not layer.startswith("analog")
+def _legend_rank(layer: str) -> int:
+    """The analog filter comes first, and the shaded background last."""
+    if layer.startswith("analog"):
+        return 0
+    if layer in ("aliases", "images", "scheme", "nyquist"):
+        return 2
+    return 1
 
 
-def thinned(x: Floats, y: Floats, points: int, *, log: bool = False) -> tuple[Floats, Floats]:
-    """About `points` of a curve over a rising `x`: each strip's extremes, so no peak is lost."""
+def minmax_points(x: Floats, y: Floats, points: int, *, log: bool = False) -> tuple[Floats, Floats]:
+    """Reduce a curve to about `points` points without losing a peak. `x` must be sorted.
+
+    The x axis is cut into bins of equal width, and each keeps its lowest and its highest point.
+    """
     if len(x) <= points:
         return x, y
-    place = np.log(x) if log else x
-    starts = np.unique(np.searchsorted(place, np.linspace(place[0], place[-1], points // 2)[:-1]))
-    sizes = np.diff(starts, append=len(x))
+    position = np.log(x) if log else x
+    edges = np.linspace(position[0], position[-1], points // 2)[:-1]
+    bin_starts = np.unique(np.searchsorted(position, edges))
+    bin_sizes = np.diff(bin_starts, append=len(x))
     keep = np.zeros(len(x), dtype=bool)
     keep[[0, -1]] = True
     for extreme in (np.fmax, np.fmin):
-        (hits,) = np.nonzero(y == np.repeat(extreme.reduceat(y, starts), sizes))
-        keep[hits[np.unique(np.searchsorted(starts, hits, "right"), return_index=True)[1]]] = True
+        (matches,) = np.nonzero(y == np.repeat(extreme.reduceat(y, bin_starts), bin_sizes))
+        bins = np.searchsorted(bin_starts, matches, "right")
+        _, first_in_bin = np.unique(bins, return_index=True)
+        keep[matches[first_in_bin]] = True
     return x[keep], y[keep]
 
 
-def limits(values: Iterable[Any], least: float = 0.0) -> Limits:
-    """Round limits with a little room around all finite `values`, at least `least` apart.
+def axis_limits(values: Iterable[Any], min_span: float = 0.0) -> Limits:
+    """Round limits with a small margin around all finite `values`, at least `min_span` apart.
 
     Being round, they hold still while a slider moves the curve a little.
     """
-    joined = np.concatenate([np.zeros(0), *(np.ravel(some) for some in values)])
+    joined = np.concatenate([np.zeros(0), *(np.ravel(array) for array in values)])
     finite = joined[np.abs(joined) < 1e300]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-    span = max(high - low, least, 1e-6 * max(abs(low), abs(high))) or 1.0
-    room = (span - (high - low)) / 2 + span / 40
+    span = max(high - low, min_span, 1e-6 * max(abs(low), abs(high))) or 1.0
+    margin = (span - (high - low)) / 2 + span / 40
     step = 10.0 ** math.floor(math.log10(span / 5))
-    step *= 2 if span > 20 * step else 1
-    return math.floor((low - room) / step) * step, math.ceil((high + room) / step) * step
+    if span > 20 * step:
+        step *= 2
+    return math.floor((low - margin) / step) * step, math.ceil((high + margin) / step) * step

@@ -9,7 +9,7 @@ from bokeh.models.glyph import Glyph
 from bokeh.plotting import figure
 from bokeh.transform import transform
 
-from fixfilt.report.chart import FONT, GRID, INK, LAYERS, OUTLINE, Chart, Layer
+from fixfilt.report.chart import FONT, GRID_COLOR, LAYERS, OUTLINE_COLOR, TEXT_COLOR, Chart, Layer
 
 # JavaScript bodies. The first writes 48000 as 48k and 0.002 as 2m.
 _SI_TICKS = """
@@ -20,7 +20,7 @@ _SI_TICKS = """
 _EIGHT_DIGITS = "return String(Number(value.toPrecision(8)))"
 _NUMBERS_TO_TEXT = "return Array.from(xs, String)"
 
-_MINOR_GRID = "#f4f6f9"
+_MINOR_GRID_COLOR = "#f4f6f9"
 
 
 def standalone_figure(chart: Chart) -> figure:
@@ -60,7 +60,7 @@ def _figure(chart: Chart) -> figure:
         x_range=models.Range1d(start=chart.x_limits[0], end=chart.x_limits[1]),
         y_range=models.Range1d(start=chart.y_limits[0], end=chart.y_limits[1]),
         x_axis_type="log" if chart.log else "linear",
-        outline_line_color=OUTLINE,
+        outline_line_color=OUTLINE_COLOR,
         tools=[],
     )
     for name in chart.layers:
@@ -81,7 +81,7 @@ def _font(prefix: str, size: int = 12) -> dict[str, Any]:
         f"{prefix}text_font": FONT,
         f"{prefix}text_font_size": f"{size}px",
         f"{prefix}text_font_style": "normal",
-        f"{prefix}text_color": INK,
+        f"{prefix}text_color": TEXT_COLOR,
     }
 
 
@@ -124,18 +124,20 @@ def _style_axes(plot: figure, chart: Chart) -> None:
         axis.update(
             axis_label=label or None,
             axis_line_color=None,
-            major_tick_line_color=OUTLINE,
+            major_tick_line_color=OUTLINE_COLOR,
             minor_tick_line_color=None,
             major_tick_in=0,
             major_tick_out=4,
             **_font("major_label_"),
             **_font("axis_label_"),
         )
-    plot.grid.grid_line_color = GRID
+    plot.grid.grid_line_color = GRID_COLOR
     if chart.si_ticks:
         plot.xaxis.formatter = models.CustomJSTickFormatter(code=_SI_TICKS)
     if chart.log:
-        plot.xgrid.minor_grid_line_color = _MINOR_GRID
+        # Over less than two decades Bokeh spaces the ticks linearly, and their labels collide.
+        plot.xaxis.major_label_policy = models.NoOverlap()
+        plot.xgrid.minor_grid_line_color = _MINOR_GRID_COLOR
     if chart.rows:
         labels = {row: models.PlainText(text=text) for row, text in enumerate(chart.rows)}
         ticker = models.FixedTicker(ticks=list(labels))

@@ -33,8 +33,9 @@ def render(template: str, **values: Any) -> str:
 
 
 def part(name: str, *arguments: Any) -> str:
-    """One macro of `parts.html.j2`."""
-    return str(getattr(_environment().get_template("parts.html.j2").module, name)(*arguments))
+    """Render one macro of `parts.html.j2`."""
+    macro = getattr(_environment().get_template("parts.html.j2").module, name)
+    return str(macro(*arguments))
 
 
 def asset(name: str) -> Markup:

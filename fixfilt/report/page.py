@@ -3,7 +3,6 @@
 import hashlib
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any
 
 from fixfilt.analysis.summary import Analysis, analyze
 from fixfilt.errors import InputError
@@ -34,32 +33,39 @@ _CURVES = (
 
 
 @dataclass(frozen=True)
-class _Scheme:
-    """A stage's tolerance scheme. `charts` is the suffix of the charts that show it."""
+class _SchemeSection:
+    """The part of the report on one stage's tolerance scheme."""
 
     stage: int
-    charts: str
     margins: tables.Table
+    charts: dict[str, Chart]
+    """The stage on its own. Empty if it is the whole chain, whose plots show the scheme already."""
 
 
-def _schemes(chain: Chain, analysis: Analysis, charts: dict[str, Chart]) -> list[_Scheme]:
-    found = []
-    for stage in analysis.schemes:
-        suffix = f"-{stage}" * (len(chain.links) > 1)
-        if suffix:
-            curves = Curves(chain.only(stage), points=_POINTS)
-            charts |= {name + suffix: curves.chart(name) for name in ("magnitude", "passband")}
-        found.append(_Scheme(stage, suffix, tables.margins(analysis, stage)))
-    return found
+@dataclass(frozen=True)
+class _SignalSection:
+    """The part of the report on a test signal. With no `table`, `note` says why none was run."""
+
+    table: tables.Table | None
+    charts: dict[str, Chart]
+    note: str
 
 
-def _trial(datapath: Datapath, log: bool, charts: dict[str, Chart]) -> dict[str, Any]:
+def _scheme_section(chain: Chain, analysis: Analysis, stage: int) -> _SchemeSection:
+    charts = {}
+    if len(chain.links) > 1:
+        curves = Curves(chain.only(stage), points=_POINTS)
+        charts = {f"{name}-{stage}": curves.chart(name) for name in ("magnitude", "passband")}
+    return _SchemeSection(stage, tables.margins(analysis, stage), charts)
+
+
+def _signal_section(datapath: Datapath, log: bool) -> _SignalSection:
     try:
         trial = Trial.of(datapath, Waveform())
-    except InputError as refusal:
-        return {"table": None, "note": str(refusal)}
-    charts |= {"output": trial.output(), "spectrum": trial.spectrum(log)}
-    return {"table": tables.trial(trial), "note": trial.warning}
+    except InputError as error:
+        return _SignalSection(table=None, charts={}, note=str(error))
+    charts = {"output": trial.output(), "spectrum": trial.spectrum(log)}
+    return _SignalSection(tables.trial(trial), charts, trial.warning)
 
 
 def report(
@@ -68,20 +74,29 @@ def report(
     verification: Verification | None = None,
     synthesis: Synthesis | None = None,
 ) -> str:
-    """The page's text. It says so where a `verification` or a `synthesis` is not given."""
-    analysis, chain, core = analyze(datapath), Chain.of(datapath), plan(datapath)
-    findings = [
-        verdict.of_verification(verification),
-        *verdict.of_numbers(datapath, analysis),
-        *(verdict.of_scipy(verification) if verification is not None else []),
-        verdict.of_plan(core),
-        *([verdict.of_synthesis(synthesis)] if synthesis is not None else []),
-    ]
+    """The report as HTML. Without a `verification` or a `synthesis`, it says that none was run."""
+    analysis = analyze(datapath)
+    chain = Chain.of(datapath)
+    core = plan(datapath)
+
+    findings = [verdict.of_verification(verification), *verdict.of_numbers(datapath, analysis)]
+    if verification is not None:
+        findings += verdict.of_scipy(verification)
+    findings.append(verdict.of_plan(core))
+    if synthesis is not None:
+        findings.append(verdict.of_synthesis(synthesis))
+
     curves = Curves(chain, points=_POINTS)
+    schemes = [_scheme_section(chain, analysis, stage) for stage in analysis.schemes]
+    test_signal = _signal_section(datapath, curves.log)
     charts = {name: curves.chart(name) for name in _CURVES}
-    schemes, trial = _schemes(chain, analysis, charts), _trial(datapath, curves.log, charts)
-    if verification is not None and (run := hardware.telling_run(verification)):
+    for scheme in schemes:
+        charts |= scheme.charts
+    charts |= test_signal.charts
+    run = None if verification is None else hardware.run_to_plot(verification)
+    if run is not None:
         charts |= {"hardware": hardware.outputs(run), "hardware_error": hardware.differences(run)}
+
     return markup.render(
         "report.html.j2",
         design=datapath,
@@ -90,13 +105,13 @@ def report(
         findings=findings,
         overall=verdict.overall(findings),
         charts=charts,
-        scripted={name: chart_json(chart, name) for name, chart in charts.items()},
+        charts_json={name: chart_json(chart, name) for name, chart in charts.items()},
         bars=bars,
         tables=tables,
         chain=chain,
         analysis=analysis,
         schemes=schemes,
-        trial=trial,
+        test_signal=test_signal,
         diagram=diagram(datapath),
         plan=core,
         verification=verification,

@@ -14,31 +14,31 @@ from fixfilt.report.curves import CURVES, Curves
 from fixfilt.report.figures import standalone_figure
 from fixfilt.report.signals import Trial, Waveform
 
-_SIGNAL = ("signal", "frequency", "level_db")
+_SIGNAL_OPTIONS = ("signal", "frequency", "level_db")
 _OPTIONS = {
     **dict.fromkeys(CURVES, ("stage", "log")),
     **dict.fromkeys(("poles", "pole_detail", "step", "impulse"), ("stage",)),
     "ranges": (),
     "budget": (),
-    "output": _SIGNAL,
-    "error": _SIGNAL,
-    "spectrum": (*_SIGNAL, "log"),
+    "output": _SIGNAL_OPTIONS,
+    "error": _SIGNAL_OPTIONS,
+    "spectrum": (*_SIGNAL_OPTIONS, "log"),
     "hardware": ("verification", "stimulus"),
     "hardware_error": ("verification", "stimulus"),
 }
 
 
-def _of_hardware(name: str, verification: Any = None, stimulus: str | None = None) -> Chart:
+def _hardware_chart(name: str, verification: Any = None, stimulus: str | None = None) -> Chart:
     if not isinstance(verification, hardware.Verification):
         raise InputError(f"the plot {name!r} needs a result. Give verification=design.verify().")
-    run = hardware.telling_run(verification, stimulus)
+    run = hardware.run_to_plot(verification, stimulus)
     if run is None:
         raise InputError("the core put out nothing to plot. Read the verification's lines().")
     return hardware.outputs(run) if name == "hardware" else hardware.differences(run)
 
 
 def chart(datapath: Datapath, name: str, **options: Any) -> Chart:
-    """What `plot` draws."""
+    """The data that `plot` draws. Raises `InputError` for an unknown name or option."""
     if not isinstance(name, str) or name not in _OPTIONS:
         raise InputError(f"there is no plot {name!r}. {suggest(name, _OPTIONS)}")
     for option in options:
@@ -46,9 +46,11 @@ def chart(datapath: Datapath, name: str, **options: Any) -> Chart:
             remedy = suggest(option, _OPTIONS[name]) if _OPTIONS[name] else "It takes none."
             raise InputError(f"the plot {name!r} has no option `{option}`. {remedy}")
     if name.startswith("hardware"):
-        return _of_hardware(name, **options)
-    if name in ("ranges", "budget"):
-        return (bars.ranges if name == "ranges" else bars.budget)(analyze(datapath))
+        return _hardware_chart(name, **options)
+    if name == "ranges":
+        return bars.ranges(analyze(datapath))
+    if name == "budget":
+        return bars.budget(analyze(datapath))
     chain = Chain.of(datapath).only(options.pop("stage", None))
     curves = Curves(chain, log=options.pop("log", None))
     if name in CURVES:

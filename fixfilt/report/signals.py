@@ -15,7 +15,7 @@ from fixfilt.fixed.arrays import Codes, Floats, to_floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.model.stream import Model
 from fixfilt.report.chain import Chain
-from fixfilt.report.chart import Chart, limits, thinned
+from fixfilt.report.chart import Chart, axis_limits, minmax_points
 from fixfilt.response.reference import ScipyFilter
 from fixfilt.text import counted, listed, si
 from fixfilt.verify.result import Deviation
@@ -134,7 +134,7 @@ class Trial:
             x_label="time (s)",
             y_label=y_label,
             x_limits=(0.0, end),
-            y_limits=limits((y for _, y in layers.values()), least),
+            y_limits=axis_limits((y for _, y in layers.values()), least),
             layers=layers,
         )
 
@@ -142,7 +142,7 @@ class Trial:
         output_rate = float(self._datapath.output_rate)
         rate = rate or output_rate
         y = y[: math.ceil(self._shown * rate / output_rate)]
-        return thinned(np.arange(len(y)) / rate, y, _POINTS)
+        return minmax_points(np.arange(len(y)) / rate, y, _POINTS)
 
     def output(self) -> Chart:
         nothing = np.zeros(0)  # in place of a PDM input, which would fill the plot
@@ -170,14 +170,16 @@ class Trial:
         layers = {}
         for name, y in {"output": self._output, **self._errors}.items():
             size = np.abs(np.fft.rfft(y[self._settled :] * window))[log:] / full_scale
-            layers[name] = thinned(f, 20 * np.log10(np.maximum(size, 1e-20)), _POINTS, log=log)
+            layers[name] = minmax_points(
+                f, 20 * np.log10(np.maximum(size, 1e-20)), _POINTS, log=log
+            )
         floor = -6.02 * min(format.word, 50) - 10 * math.log10(count) - 25
         return Chart(
             title=f"Spectrum of {count:,} outputs",
             x_label="frequency (Hz)",
             y_label="dBFS",
             x_limits=(float(f[0]) / (1 + (len(f) == 1)), rate / 2),
-            y_limits=limits([0.0, floor, *(np.maximum(y, floor) for _, y in layers.values())]),
+            y_limits=axis_limits([0.0, floor, *(np.maximum(y, floor) for _, y in layers.values())]),
             layers=layers,
             log=log,
         )

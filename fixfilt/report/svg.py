@@ -7,10 +7,22 @@ from html import escape
 import numpy as np
 
 from fixfilt.fixed.arrays import Floats
-from fixfilt.report.chart import FONT, GRID, INK, LAYERS, OUTLINE, Chart, Layer, thinned
+from fixfilt.report.chart import (
+    FONT,
+    GRID_COLOR,
+    LAYERS,
+    OUTLINE_COLOR,
+    TEXT_COLOR,
+    Chart,
+    Layer,
+    minmax_points,
+)
 from fixfilt.text import number, si
 
-_FAR = 10_000  # pixels: off every picture, yet no trouble to draw
+_MAX_PIXEL = 10_000  # Coordinates are clipped to this, far outside any picture.
+# Path data of the markers, relative to their centres.
+_RING = "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0"
+_CROSS = "m-4-4l8 8m0-8l-8 8"
 
 
 def ticks(low: float, high: float, count: int, log: bool = False) -> list[float]:
@@ -30,86 +42,112 @@ def _text(x: float, y: float, text: str, anchor: str = "middle") -> str:
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(text)}</text>'
 
 
-def _stroke(layer: Layer, moves: str) -> str:
-    dashes = ' stroke-dasharray="5 4"' * layer.dashed
-    look = f'fill="none" stroke="{layer.color}" stroke-width="{layer.width:g}"{dashes}'
-    return f'<path d="{moves}" {look} stroke-linejoin="bevel"/>'
+def _stroke(layer: Layer, path: str) -> str:
+    style = f'fill="none" stroke="{layer.color}" stroke-width="{layer.width:g}"'
+    if layer.dashed:
+        style += ' stroke-dasharray="5 4"'
+    return f'<path d="{path}" {style} stroke-linejoin="bevel"/>'
 
 
-def _fill(layer: Layer, moves: str) -> str:
-    return f'<path d="{moves}" fill="{layer.color}" fill-opacity="{layer.alpha:g}"/>'
+def _fill(layer: Layer, path: str) -> str:
+    return f'<path d="{path}" fill="{layer.color}" fill-opacity="{layer.alpha:g}"/>'
 
 
-def _marks(layer: Layer, x: Floats, y: Floats) -> str:
-    ring, cross = "m-4.5 0a4.5 4.5 0 1 0 9 0a4.5 4.5 0 1 0-9 0", "m-4-4l8 8m0-8l-8 8"
-    shape = ring if layer.glyph == "zero" else cross
+def _rectangles(x0: Floats, x1: Floats, y0: Floats, y1: Floats) -> str:
+    """Path data for rectangles with the opposite corners (x0, y0) and (x1, y1)."""
+    corners = zip(x0, x1, y0, y1, strict=True)
+    return "".join(f"M{a:.1f} {c:.1f}H{b:.1f}V{d:.1f}H{a:.1f}z" for a, b, c, d in corners)
+
+
+def _markers(layer: Layer, x: Floats, y: Floats) -> str:
+    shape = _RING if layer.glyph == "zero" else _CROSS
     return _stroke(layer, "".join(f"M{a:.1f} {b:.1f}{shape}" for a, b in zip(x, y, strict=True)))
 
 
-def key(name: str) -> str:
-    """The sample of a layer that a legend shows."""
+def swatch(name: str) -> str:
+    """The small sample of a layer that stands beside its label in a legend."""
     layer = LAYERS[name]
     if layer.glyph in ("strip", "box"):
         body = _fill(layer, "M2 1h20v12H2z")
     elif layer.glyph in ("zero", "pole"):
-        body = _marks(layer, np.array([12.0]), np.array([7.0]))
+        body = _markers(layer, np.array([12.0]), np.array([7.0]))
     else:
         body = _stroke(layer, "M1 7h22")
     return f'<svg width="24" height="14" aria-hidden="true">{body}</svg>'
 
 
-class _Frame:
+class _PlotArea:
+    """The rectangle inside a chart's axes. `x` and `y` map data to its pixels."""
+
     def __init__(self, chart: Chart, width: float, height: float) -> None:
-        self._chart, self.width, self.height = chart, width, height
+        self._chart = chart
+        self.width = width
+        self.height = height
 
     def x(self, values: Floats | float) -> Floats:
         scale = np.log if self._chart.log else np.asarray
         low, high = scale(self._chart.x_limits)
-        return np.clip((scale(values) - low) / (high - low) * self.width, -_FAR, _FAR)
+        return np.clip((scale(values) - low) / (high - low) * self.width, -_MAX_PIXEL, _MAX_PIXEL)
 
     def y(self, values: Floats | float) -> Floats:
         low, high = self._chart.y_limits
-        return np.clip((high - np.asarray(values)) / (high - low) * self.height, -_FAR, _FAR)
+        return np.clip(
+            (high - np.asarray(values)) / (high - low) * self.height, -_MAX_PIXEL, _MAX_PIXEL
+        )
 
     def layer(self, name: str) -> str:
-        layer, columns = LAYERS[name], list(self._chart.columns(name).values())
-        x = self.x(columns[0])
-        if not len(x):
+        layer = LAYERS[name]
+        data = self._chart.columns(name)
+        if not any(len(column) for column in data.values()):
             return ""
-        if layer.glyph == "rule":
-            return _stroke(layer, "".join(f"M{at:.1f} 0V{self.height:g}" for at in x))
-        if layer.glyph in ("strip", "box"):
-            ys = [self.y(side) for side in columns[2:]] or [0 * x, 0 * x + self.height]
-            boxes = zip(x, self.x(columns[1]), *ys, strict=True)
-            moves = (f"M{a:.1f} {c:.1f}H{b:.1f}V{d:.1f}H{a:.1f}z" for a, b, c, d in boxes)
-            return _fill(layer, "".join(moves))
-        y = self.y(columns[1])
-        if layer.glyph == "count":
-            labels = zip(x + 7, y - 5, map(number, columns[2]), strict=True)
-            return "".join(_text(*label, "start") for label in labels)
-        if layer.glyph != "line":
-            return _marks(layer, x, y)
-        if not self._chart.square:
-            x, y = thinned(x, y, 2 * int(self.width))
-        drawn = np.isfinite(x + y)
-        verbs = np.where(np.r_[False, drawn[:-1]], "L", "M")
-        points = zip(*(column[drawn].tolist() for column in (verbs, x, y)), strict=True)
-        return _stroke(layer, "".join(f"{verb}{a:.1f} {b:.1f}" for verb, a, b in points))
+        match layer.glyph:
+            case "rule":
+                rules = (f"M{x:.1f} 0V{self.height:g}" for x in self.x(data["x"]))
+                return _stroke(layer, "".join(rules))
+            case "strip":
+                left, right = self.x(data["x0"]), self.x(data["x1"])
+                top, bottom = np.zeros_like(left), np.full_like(left, self.height)
+                return _fill(layer, _rectangles(left, right, top, bottom))
+            case "box":
+                left, right = self.x(data["left"]), self.x(data["right"])
+                bottom, top = self.y(data["bottom"]), self.y(data["top"])
+                return _fill(layer, _rectangles(left, right, bottom, top))
+            case "count":
+                labels = zip(self.x(data["x"]), self.y(data["y"]), data["count"], strict=True)
+                return "".join(_text(x + 7, y - 5, number(n), "start") for x, y, n in labels)
+            case "zero" | "pole":
+                return _markers(layer, self.x(data["x"]), self.y(data["y"]))
+            case "line":
+                return _stroke(layer, self._line(self.x(data["x"]), self.y(data["y"])))
 
-    def axes(self) -> Iterator[str]:
-        chart, width, height = self._chart, self.width, self.height
-        for value in ticks(*chart.x_limits, max(3, int(width / 62)), chart.log):
+    def _line(self, x: Floats, y: Floats) -> str:
+        """Path data for a line through pixels, with a gap at each NaN."""
+        if not self._chart.square:  # In the z plane, x is not sorted.
+            x, y = minmax_points(x, y, 2 * int(self.width))
+        finite = np.isfinite(x + y)
+        commands = np.where(np.r_[False, finite[:-1]], "L", "M")
+        points = zip(commands[finite].tolist(), x[finite].tolist(), y[finite].tolist(), strict=True)
+        return "".join(f"{command}{a:.1f} {b:.1f}" for command, a, b in points)
+
+    def x_axis(self) -> Iterator[str]:
+        chart = self._chart
+        for value in ticks(*chart.x_limits, max(3, int(self.width / 62)), chart.log):
             x = float(self.x(value))
-            yield f'<path d="M{x:.1f} 0V{height + 4:g}" stroke="{GRID}"/>'
+            yield f'<path d="M{x:.1f} 0V{self.height + 4:g}" stroke="{GRID_COLOR}"/>'
             label = si(value, "", 9).replace(" ", "") if chart.si_ticks else number(value, 9)
-            yield _text(x, height + 18, label)
-        values = () if chart.rows else ticks(*chart.y_limits, max(3, int(height / 34)))
-        for value in values:
-            yield f'<path d="M-4 {self.y(value):.1f}H{width:g}" stroke="{GRID}"/>'
-        labels = enumerate(chart.rows) if chart.rows else ((v, number(v, 9)) for v in values)
-        for value, label in labels:
-            yield _text(-8, float(self.y(value)) + 4, label, "end")
-        yield _text(width / 2, height + 38, chart.x_label)
+            yield _text(x, self.height + 18, label)
+        yield _text(self.width / 2, self.height + 38, chart.x_label)
+
+    def y_axis(self) -> Iterator[str]:
+        chart = self._chart
+        if chart.rows:
+            for row, label in enumerate(chart.rows):
+                yield _text(-8, float(self.y(row)) + 4, label, "end")
+            return
+        for value in ticks(*chart.y_limits, max(3, int(self.height / 34))):
+            y = float(self.y(value))
+            yield f'<path d="M-4 {y:.1f}H{self.width:g}" stroke="{GRID_COLOR}"/>'
+            yield _text(-8, y + 4, number(value, 9), "end")
 
 
 def picture(chart: Chart, width: int, height: int) -> str:
@@ -117,17 +155,18 @@ def picture(chart: Chart, width: int, height: int) -> str:
     left, right, top, bottom = chart.borders
     if chart.rows:
         left = min(width // 2, 7 * max(map(len, chart.rows)) + 12)
-    frame = _Frame(chart, width - left - right, height - top - bottom)
-    size = f'width="{frame.width:g}" height="{frame.height:g}"'
+    area = _PlotArea(chart, width - left - right, height - top - bottom)
+    size = f'width="{area.width:g}" height="{area.height:g}"'
     with np.errstate(all="ignore"):
-        layers = "".join(map(frame.layer, chart.layers))
-    y_label = _text(-frame.height / 2, 13 - left, chart.y_label)
+        layers = "".join(map(area.layer, chart.layers))
+    axes = "".join([*area.x_axis(), *area.y_axis()])
+    y_label = _text(-area.height / 2, 13 - left, chart.y_label)
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" aria-label="{escape(chart.title)}" '
         f'width="{width}" height="{height}" viewBox="0 0 {width} {height}" '
-        f'font-family="{FONT}" font-size="12" fill="{INK}">'
-        f'<g transform="translate({left} {top})">{"".join(frame.axes())}'
+        f'font-family="{FONT}" font-size="12" fill="{TEXT_COLOR}">'
+        f'<g transform="translate({left} {top})">{axes}'
         f'<g transform="rotate(-90)">{y_label}</g>'
         f'<svg {size} overflow="hidden">{layers}</svg>'
-        f'<rect {size} fill="none" stroke="{OUTLINE}"/></g></svg>'
+        f'<rect {size} fill="none" stroke="{OUTLINE_COLOR}"/></g></svg>'
     )

@@ -156,7 +156,7 @@ def test_every_frequency_and_format_has_a_slider():
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_every_example_is_answered_in_full(server, preset):
-    for name in ("curves", "values", "sized", "account", "trial"):
+    for name in ("curves", "values", "sized", "guarantees", "simulation"):
         assert "error" not in ask(server, name, spec=PRESETS[preset])
 
 
@@ -191,7 +191,7 @@ def wait_until(condition):
 def test_sizing_gives_way_to_the_next_edit_of_its_own_page_only(server):
     def sizing(page, low):
         spec = spec_of(HEAVY | {"cutoff": [low, 1000]})
-        return pool.submit(ask, server, "account", page=page, spec=spec)
+        return pool.submit(ask, server, "guarantees", page=page, spec=spec)
 
     with ThreadPoolExecutor() as pool:
         mine = sizing("mine", 100)

@@ -95,7 +95,10 @@ def test_no_simulation_is_no_pass(design):
 def test_a_wrong_core_fails_and_its_error_is_plotted():
     right, wrong = section(0.25), section(0.25 + 1 / 64)
     result = right.verify(effort="quick", simulator="icarus", verilog=wrong.verilog())
-    assert verdict(right.report(verification=result)).startswith("Failed: hardware")
+    page = right.report(verification=result)
+    assert verdict(page).startswith("Failed: hardware")
+    assert 'data-chart="hardware_error"' in page
+    assert "not simulated" not in words(page)
     _, error = chart(right, "hardware_error", verification=result).columns("from_model").values()
     assert np.abs(error).max() > 100
 
@@ -139,7 +142,9 @@ def test_a_routed_clock_is_held_against_the_target(mhz, opening):
     names = {"name": "filter", "target": "ecp5", "device": "a device", "logic_unit": "LUTs"}
     rest = {"cells": {}, "tools": (), "notes": (), "netlist": "", "required_mhz": 100}
     synthesis = Synthesis(**counts, **names, **rest, routes=(Route(1, mhz, ()),))
-    text = verdict(section(0.25).report(synthesis=synthesis))
+    page = section(0.25).report(synthesis=synthesis)
+    assert "not synthesized" not in words(page)
+    text = verdict(page)
     assert text.startswith(opening)
     assert f"1,234 LUTs, 2 DSP, {mhz}.0 MHz" in text
 
@@ -153,10 +158,10 @@ def test_text_from_a_lock_file_stays_text():
 
 
 def test_a_rate_too_high_for_a_test_signal_is_said_so():
-    from fixfilt.report.page import _trial
+    from fixfilt.report.page import _signal_section
 
     design = design_of({"type": "decimate", "rate": 1 << 18})
-    assert "too many for a quick test signal" in _trial(design, False, {})["note"]
+    assert "too many for a quick test signal" in _signal_section(design, log=False).note
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -10,7 +10,7 @@ from scipy import signal
 import fixfilt
 from fixfilt.errors import InputError
 from fixfilt.report import svg
-from fixfilt.report.chart import Chart, thinned
+from fixfilt.report.chart import Chart, minmax_points
 from fixfilt.report.curves import CURVES
 from fixfilt.report.plots import chart
 
@@ -151,7 +151,7 @@ def test_the_error_of_a_wide_word_is_not_that_of_float64():
 def test_thinning_keeps_every_peak():
     y = np.zeros(100_000)
     y[[12_345, 77_777]] = 5, -7
-    x, kept = thinned(np.arange(len(y)), y, 200)
+    x, kept = minmax_points(np.arange(len(y)), y, 200)
     assert len(x) <= 202
     assert (x[kept.argmax()], x[kept.argmin()]) == (12_345, 77_777)
 

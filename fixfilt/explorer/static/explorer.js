@@ -6,7 +6,7 @@ import {Card, Form} from "./form.js"
 import {element, prose} from "./row.js"
 
 const PAUSE = 150 // ms without an edit before sizing starts
-const SLOW = {values: "Measuring…", sized: "Sizing…", account: "Finding the bounds…", trial: "Running the model…"}
+const SLOW = {values: "Measuring…", sized: "Sizing…", guarantees: "Finding the bounds…", simulation: "Running the model…"}
 const GONE = "The explorer's server does not answer. Start `fixfilt explore` again; the spec's text is at the foot of this page."
 
 const byId = (id) => document.getElementById(id)
@@ -52,17 +52,17 @@ function markStale(selector, stale = true) {
   document.querySelectorAll(selector).forEach((part) => part.classList.toggle("stale", stale))
 }
 
-function forgive() {
-  form.forgive()
-  signal.forgive()
+function clearErrors() {
+  form.clearErrors()
+  signal.clearErrors()
   say("problem", "")
 }
 
-function complain(error, question) {
-  forgive()
-  if (question === "trial" && !error.gone) signal.complain(error.message, signal.rowFor(error.message))
-  else if (error.gone || !form.complain(error)) say("problem", [...error.where, error.message].join(": "))
-  const place = question === "trial" ? "the test signal" : error.where[0]?.replaceAll("`", "") ?? "the spec"
+function showError(error, question) {
+  clearErrors()
+  if (question === "simulation" && !error.gone) signal.showError(error.message, signal.rowFor(error.message))
+  else if (error.gone || !form.showError(error)) say("problem", [...error.where, error.message].join(": "))
+  const place = question === "simulation" ? "the test signal" : error.where[0]?.replaceAll("`", "") ?? "the spec"
   setState("error", error.gone ? "No server" : `Check ${place}`)
 }
 
@@ -85,7 +85,7 @@ async function update() {
       edit = edits
       answer = await ask("curves", {drawn: shown.drawn})
       markStale("main > .plots", Boolean(answer.error))
-      if (answer.error) complain(answer.error)
+      if (answer.error) showError(answer.error)
       else same = await showCurves(answer)
     } while (edit !== edits)
   } finally {
@@ -93,21 +93,21 @@ async function update() {
   }
   if (answer.error) return
   document.body.dataset.shown = "curves"
-  if (same) follow(edit, ["sized", "values", "account", "trial"])
+  if (same) follow(edit, ["sized", "values", "guarantees", "simulation"])
   else setTimeout(follow, PAUSE, edit, Object.keys(SLOW))
 }
 
-/** After an edit of the test signal. Until the rest is known, the trial is yet to be asked for. */
+/** After an edit of the test signal. Until the rest is known, the simulation is yet to be asked for. */
 function retry() {
   if (byId("findings").classList.contains("stale")) return
-  forgive()
-  markStale("[data-from=trial]")
-  follow((edits += 1), ["trial"])
+  clearErrors()
+  markStale("[data-from=simulation]")
+  follow((edits += 1), ["simulation"])
 }
 
 /** Whether the filter is the same as before, so that only its word lengths can have moved. */
 async function showCurves(answer) {
-  forgive()
+  clearErrors()
   form.setAxes(answer.rates, !answer.log)
   signal.rescale()
   sessionStorage.setItem("edited", JSON.stringify([opened, form.spec]))
@@ -132,11 +132,11 @@ async function follow(edit, questions) {
     if (answer.error) {
       // A quantized curve that is still drawn belongs to other word lengths.
       if (question === "sized" && shown.quantized) await redrawUnsized(edit)
-      return edit === edits && complain(answer.error, question)
+      return edit === edits && showError(answer.error, question)
     }
     for (const [id, html] of Object.entries(answer.parts ?? {})) byId(id).innerHTML = html
     if (answer.nearest) listNearest(answer.nearest)
-    if (question === "trial") say("warning", answer.warning)
+    if (question === "simulation") say("warning", answer.warning)
     if (question === "sized") shown.quantized = true
     markStale(`[data-from=${question}]`, false)
     await draw(answer.charts ?? {})
@@ -163,7 +163,7 @@ function listStages() {
 function listNearest(settings) {
   const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)))
   const use = ({stage, keys}) => element("button", {onclick: () => form.replace(stage - 1, {...keys})}, "Use")
-  const head = row("th", ["stage", "nearest loop", "constants", "true -3 dB", "off by", "adders", "", ""])
+  const head = row("th", ["stage", "nearest filter", "constants", "true -3 dB", "off by", "adders", "", ""])
   const rows = settings.map((setting) => row("td", [...setting.cells, use(setting)]))
   byId("nearest").replaceChildren(...(rows.length ? [element("table", {}, head, ...rows)] : []))
 }
@@ -180,7 +180,7 @@ async function download(button) {
   // Asked as another page, so that moving a slider does not cancel it.
   const answer = await ask(button.dataset.file, {page: `${page} ${button.dataset.file}`})
   button.disabled = false
-  if (answer.error) return complain(answer.error)
+  if (answer.error) return showError(answer.error)
   const href = URL.createObjectURL(new Blob([answer.text], {type: "application/octet-stream"}))
   element("a", {href, download: answer.file}).click()
   setTimeout(() => URL.revokeObjectURL(href), 60000)

@@ -41,7 +41,7 @@ export class Card {
     return named.includes(last) ? last : named[0] ?? last
   }
 
-  complain(message, row) {
+  showError(message, row) {
     const note = element("p", {className: "error", role: "alert"}, ...prose(message))
     const host = row?.element ?? this.element
     host.append(note)
@@ -55,7 +55,7 @@ export class Card {
     for (const row of this.rows) if (row.control.slider?.per_rate) row.refresh(document.activeElement)
   }
 
-  forgive() {
+  clearErrors() {
     this.element.querySelectorAll(".error").forEach((note) => note.remove())
     this.element.querySelectorAll("[aria-invalid]").forEach((input) => input.removeAttribute("aria-invalid"))
   }
@@ -205,19 +205,19 @@ export class Form {
   }
 
   /** Show an error beside the key that it is about. False if it is about none. */
-  complain({message, where}) {
+  showError({message, where}) {
     const {place, key} = this.edited
     const text = `${where.join(" ")} ${message}`
     const rowIn = (at) => this.cards.get(at).rowFor(text, at === place && key)
     const at = this.cards.has(where[0]) ? where[0] : ["", "[target]"].find(rowIn)
     if (at === undefined) return false
-    const note = this.cards.get(at).complain(message, rowIn(at))
+    const note = this.cards.get(at).showError(message, rowIn(at))
     // Scrolling under a slider that is being dragged would take it away from the pointer.
     if (document.activeElement?.type !== "range") note.scrollIntoView({block: "nearest"})
     return true
   }
 
-  forgive() {
-    for (const card of this.cards.values()) card.forgive()
+  clearErrors() {
+    for (const card of this.cards.values()) card.clearErrors()
   }
 }
