@@ -16,7 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from fixfilt.analysis.summary import analyze
 from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, ToolError
-from fixfilt.explorer.starters import FIRST
+from fixfilt.explorer.presets import FIRST
 from fixfilt.files.lock import dump_lock, parse_lock
 from fixfilt.files.spec import dump_spec, parse_spec
 from fixfilt.fixed.datapath import Datapath

@@ -12,7 +12,7 @@ from fixfilt.design.fields import span_of
 from fixfilt.design.schema import Table
 from fixfilt.design.sos import CascadeSpec
 from fixfilt.design.spec import Spec, TargetSpec
-from fixfilt.explorer.starters import PRESETS, ways
+from fixfilt.explorer.presets import PRESETS, ways
 from fixfilt.fixed.formats import Format
 from fixfilt.report.signals import Waveform
 

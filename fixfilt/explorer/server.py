@@ -14,7 +14,7 @@ from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError
 from fixfilt.explorer import answers
 from fixfilt.explorer.controls import catalogue
-from fixfilt.explorer.starters import FIRST
+from fixfilt.explorer.presets import FIRST
 from fixfilt.explorer.worker import Worker
 from fixfilt.files.lock import dump_lock
 from fixfilt.fixed.datapath import Datapath

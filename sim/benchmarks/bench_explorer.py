@@ -17,7 +17,7 @@ import timeit
 from playwright.sync_api import CDPSession, Page, sync_playwright
 
 from fixfilt.explorer.answers import Question, reply
-from fixfilt.explorer.starters import PRESETS
+from fixfilt.explorer.presets import PRESETS
 
 TARGET_MS = 150
 MOVES = 20

@@ -17,7 +17,7 @@ import scipy.signal
 import fixfilt
 from fixfilt.design.catalogue import STAGE_TYPES
 from fixfilt.explorer.controls import catalogue
-from fixfilt.explorer.starters import PRESETS
+from fixfilt.explorer.presets import PRESETS
 
 CATALOGUE = json.loads(json.dumps(catalogue()))
 LOWPASS = {"type": "lowpass", "order": 4, "cutoff": 3000}
