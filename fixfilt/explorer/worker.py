@@ -24,7 +24,7 @@ class _Superseded(BaseException):
     """Aborts a cancelled job. It is a BaseException, so that `except Exception` lets it pass."""
 
 
-class _Child:
+class _JobRunner:
     """The worker process. Its main thread runs jobs, and a second thread reads the pipe."""
 
     def __init__(self, pipe: Any) -> None:
@@ -77,7 +77,7 @@ class _Child:
 
 
 def _child_main(pipe: Any) -> None:
-    _Child(pipe).run()
+    _JobRunner(pipe).run()
 
 
 class Worker:
