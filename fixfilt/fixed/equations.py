@@ -5,7 +5,7 @@
 Each v is the block's input `x`, an earlier name, or any name some samples ago. The sum is exact.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -14,6 +14,7 @@ from typing import Literal
 from fixfilt.errors import InputError
 from fixfilt.fixed.bits import trailing_zeros
 from fixfilt.fixed.formats import Format, power_of_two
+from fixfilt.fixed.intervals import IntRange, product_range, sum_range
 from fixfilt.fixed.limits import MAX_DELAY, MAX_RATE
 from fixfilt.fixed.names import check_inner_name
 from fixfilt.fixed.rounding import Overflow, Rounding, code_limits, divide
@@ -50,6 +51,16 @@ class Coefficient:
     def varies(self) -> bool:
         """Whether the code can change in a running core."""
         return self.source != "fixed"
+
+
+def any_code(coefficient: Coefficient) -> IntRange:
+    """Every code that the coefficient's format holds."""
+    return coefficient.format.min_code, coefficient.format.max_code
+
+
+def present_code(coefficient: Coefficient) -> IntRange:
+    """The coefficient's present code alone."""
+    return coefficient.code, coefficient.code
 
 
 @dataclass(frozen=True)
@@ -122,15 +133,13 @@ class Product:
         return self.factor * (self.variable.code if self.variable else 1)
 
     @property
-    def span(self) -> tuple[int, int]:
+    def span(self) -> IntRange:
         """The least and greatest value, for any codes that the formats allow."""
-        varied = self.variable.format if self.variable else None
-        corners = [
-            self.factor * coefficient * code
-            for coefficient in ((varied.min_code, varied.max_code) if varied else (1,))
-            for code in (self.format.min_code, self.format.max_code)
-        ]
-        return min(corners), max(corners)
+        return self.span_for((self.format.min_code, self.format.max_code), any_code)
+
+    def span_for(self, operand: IntRange, codes: Callable[[Coefficient], IntRange]) -> IntRange:
+        """The least and greatest value if the signal lies in `operand`. See `Sum.span_for`."""
+        return product_range(self.factor, operand, codes(self.variable) if self.variable else 1)
 
 
 @dataclass(frozen=True)
@@ -145,13 +154,22 @@ class Sum:
     denominator: int
 
     @cached_property
-    def span(self) -> tuple[int, int]:
+    def span(self) -> IntRange:
         """The least and greatest sum that the operands' formats allow."""
-        spans = [product.span for product in self.products]
-        return sum(low for low, _ in spans), sum(high for _, high in spans)
+        return sum_range(product.span for product in self.products)
+
+    def span_for(
+        self, operands: Iterable[IntRange], codes: Callable[[Coefficient], IntRange]
+    ) -> IntRange:
+        """The least and greatest sum, given the range of each product's signal, in order.
+
+        `codes` gives the range of a coefficient that varies: `any_code`, `present_code` or another.
+        """
+        pairs = zip(self.products, operands, strict=True)
+        return sum_range(product.span_for(operand, codes) for product, operand in pairs)
 
     @property
-    def rounded_span(self) -> tuple[int, int]:
+    def rounded_span(self) -> IntRange:
         """`span` after rounding and before overflow handling."""
         low, high = (divide(end, self.denominator, self.equation.rounding) for end in self.span)
         return low, high

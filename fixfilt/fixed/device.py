@@ -1,0 +1,64 @@
+"""What logic costs in an FPGA and how slow it is, as far as fixfilt's choices depend on that."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Device:
+    """Rough prices and delays, by which one implementation is preferred to another.
+
+    They are estimates; `fixfilt synth` measures. Changing one changes the hardware that designs
+    get. A name ends in its unit: `luts` are four-input logic cells, and delays include routing.
+    """
+
+    dsp_against_adders_luts: int
+    """A DSP block, when a constant could be multiplied by shifts and adds instead."""
+    dsp_against_serial_luts: int
+    """A DSP block, when a parallel engine is compared with a serial one."""
+    serial_control_luts: int
+    """The sequencer and the handshakes that every serial engine has."""
+    serial_worthwhile_luts: int
+    """A parallel stage that is cheaper than this is no reason to build a serial engine."""
+    block_ram_luts: int
+    """One block RAM."""
+    block_ram_bits: int
+    """The capacity of one block RAM."""
+    lut_ram_bits: int
+    """The bits of distributed RAM that one LUT buys, its addressing included."""
+    lut_rom_bits: int
+    """The bits of ROM that one LUT buys."""
+
+    lut_delay_ns: float
+    """One level of logic."""
+    multiplier_delay_ns: float
+    """A DSP block with no register inside."""
+    carry_base_delay_ns: float
+    """Getting into and out of a carry chain."""
+    carry_bit_delay_ns: float
+    """Each bit of a carry chain."""
+    block_ram_fmax_hz: float
+    """The fastest clock at which logic can follow a block RAM with no register between them."""
+    slowest_family_factor: float
+    """How many times these delays the slowest supported family takes: an iCE40 UltraPlus."""
+
+    def adder_delay_ns(self, width: int) -> float:
+        return self.carry_base_delay_ns + self.carry_bit_delay_ns * width
+
+
+ECP5 = Device(
+    dsp_against_adders_luts=64,
+    dsp_against_serial_luts=150,
+    serial_control_luts=110,
+    serial_worthwhile_luts=150,
+    block_ram_luts=100,
+    block_ram_bits=18 * 1024,
+    lut_ram_bits=10,
+    lut_rom_bits=12,
+    lut_delay_ns=1.0,
+    multiplier_delay_ns=6.0,
+    carry_base_delay_ns=1.6,
+    carry_bit_delay_ns=0.035,
+    block_ram_fmax_hz=100e6,
+    slowest_family_factor=3,
+)
+"""A Lattice ECP5. Every design is planned for it, whichever family it is synthesized for."""
