@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from fixfilt.tools.sweep import Sweep
     from fixfilt.verify.diagnosis.compare import Comparison
     from fixfilt.verify.dut.dut import Dut
+    from fixfilt.verify.options import Pace
     from fixfilt.verify.result import Verification
-    from fixfilt.verify.stimulus.standard import Pace
 
 PathLike = str | os.PathLike[str]
 

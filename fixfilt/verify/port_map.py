@@ -41,7 +41,7 @@ class PortMap:
     """Keep the last sample on `in_data` between inputs, instead of junk."""
     steady: bool = False
     """Leave out gaps and backpressure."""
-    ticks_on_input: bool = False
+    reads_on_input: bool = False
     """Without `out_valid`, read the output with each input, not at every clock."""
     strict: bool = True
     """Hold the core to fixfilt's own contract: no offset, no X, and junk on unused inputs."""
@@ -53,10 +53,10 @@ class PortMap:
         """Readings of the output port for each output, at `ratio` outputs for each input."""
         if "out_valid" in self.roles:
             return Fraction(1)
-        return (1 if self.ticks_on_input else self.spacing) / ratio
+        return (1 if self.reads_on_input else self.spacing) / ratio
 
     @property
-    def counted(self) -> bool:
+    def has_both_valids(self) -> bool:
         """Whether outputs come only for the inputs that the bench gives."""
         return {"in_valid", "out_valid"} <= self.roles.keys()
 
@@ -74,8 +74,8 @@ class PortMap:
         return "valid strobe" if "in_valid" in self.roles else "one sample per clock"
 
 
-def contract_wiring(datapath: Datapath) -> PortMap:
-    """The wiring of the core that fixfilt generates for `datapath`."""
+def generated_port_map(datapath: Datapath) -> PortMap:
+    """The port_map of the core that fixfilt generates for `datapath`."""
     by_name = {port.name: port for port in ports(datapath)}
     roles = {role: by_name[name] for role, name in CONTRACT_NAMES.items() if name in by_name}
     return PortMap(top=datapath.name, roles=roles)

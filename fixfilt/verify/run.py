@@ -17,11 +17,12 @@ from fixfilt.text import counted
 from fixfilt.verify import session
 from fixfilt.verify.bench.sequencer import at_rate
 from fixfilt.verify.dut.dut import Dut, PathLike
+from fixfilt.verify.options import PACES, Pace
 from fixfilt.verify.result import Verification
 from fixfilt.verify.simulators.choice import Origin, SimulatorChoice
 from fixfilt.verify.simulators.verilator import Verilator
 from fixfilt.verify.stimulus import standard as stimuli
-from fixfilt.verify.stimulus.standard import Pace, Stimulus
+from fixfilt.verify.stimulus.standard import Stimulus
 from fixfilt.verify.trial import Trial
 
 CLOCKS = {
@@ -158,8 +159,8 @@ def simulate(
     `writes` holds coefficient codes by address, under the input frame before which they are
     swapped in. Raises `AssertionError` if the core hangs, gives X or breaks the handshake.
     """
-    if pace not in stimuli.PACES:
-        raise InputError(f"there is no pace {pace!r}. {suggest(pace, stimuli.PACES)}")
+    if pace not in PACES:
+        raise InputError(f"there is no pace {pace!r}. {suggest(pace, PACES)}")
     _check_count("seed", seed, (1 << 64) - 1)
     given, _ = input_codes(at_rate(datapath, rate), codes, raw=True)
     frames = given if given.ndim == 2 else given[:, None]
@@ -180,7 +181,7 @@ def simulate(
 
         subject, trial = choice.start(start)
         for role, used in (("rate", rate), ("coef_we", writes)):
-            if used and role not in subject.bench.wiring.roles:
+            if used and role not in subject.bench.port_map.roles:
                 raise InputError(f"the core has no {role} port. Name it in `ports`.")
         stimulus = Stimulus("given", frames, rate or trial.rate, updates, pace)
         player = trial.player(scipy=False, keep=1 << 62, whole=True)

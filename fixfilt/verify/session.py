@@ -11,7 +11,7 @@ from fixfilt.fixed.datapath import Datapath
 from fixfilt.verify.bench.scoreboard import Alignment
 from fixfilt.verify.dut.dut import Dut, literal
 from fixfilt.verify.dut.port_detection import connect
-from fixfilt.verify.port_map import contract_wiring
+from fixfilt.verify.port_map import generated_port_map
 from fixfilt.verify.result import Timing
 from fixfilt.verify.simulators import icarus, verilator
 from fixfilt.verify.simulators.bench import Bench, Simulator, Sources
@@ -68,7 +68,7 @@ def own_core(datapath: Datapath, simulator: str, verilog: str | None, scratch: P
     wait = _patience(datapath, planned.startup + planned.latency + planned.clocks_per_sample)
     return Subject(
         datapath=datapath,
-        bench=Bench(contract_wiring(datapath), wait),
+        bench=Bench(generated_port_map(datapath), wait),
         sources=sources,
         scratch=scratch,
         folder=scratch,
@@ -86,11 +86,11 @@ def users_core(datapath: Datapath, simulator: str, dut: Dut, scratch: Path) -> S
     sources = Sources(*dut.sources(), tuple(defines))
     parameters = {name: literal(value) for name, value in dut.parameters.items()}
     read_top = icarus.read_top if simulator == "icarus" else verilator.read_top
-    wiring = connect(datapath, dut, *read_top(sources, dut.top, parameters, scratch))
-    clocks = (dut.latency or 0) + wiring.spacing + datapath.output_count(1) * datapath.channels
+    port_map = connect(datapath, dut, *read_top(sources, dut.top, parameters, scratch))
+    clocks = (dut.latency or 0) + port_map.spacing + datapath.output_count(1) * datapath.channels
     return Subject(
         datapath=datapath,
-        bench=Bench(wiring, _patience(datapath, clocks)),
+        bench=Bench(port_map, _patience(datapath, clocks)),
         sources=sources,
         scratch=scratch,
         folder=Path.cwd(),

@@ -38,24 +38,24 @@ class Trial:
         self._subject, self._dut, self._seed = subject, dut, seed
         self.simulator = subject.start(name, long=long)
         self._bench, datapath = subject.bench, subject.datapath
-        self.rate = datapath.present_rate if "rate" in self._bench.wiring.roles else None
+        self.rate = datapath.present_rate if "rate" in self._bench.port_map.roles else None
         self._align = cache(self._alignment)
         self._hints: list[str] = []
         self._count = 0  # stimuli played in the last run
-        if dut and {"in_valid", "in_ready"} & self._bench.wiring.roles.keys() == {"in_valid"}:
+        if dut and {"in_valid", "in_ready"} & self._bench.port_map.roles.keys() == {"in_valid"}:
             self._find_pace(dut)
 
     def _find_pace(self, dut: Dut) -> None:
         """A core may take as many clocks over a sample as the spec's `clock` leaves it."""
-        given, available = self._bench.wiring, clocks_available(self._subject.datapath) or 1
+        given, available = self._bench.port_map, clocks_available(self._subject.datapath) or 1
         needed = triage.Pacing(self.player(), self.simulator, self.rate).needs()
         spacing = needed.spacing if needed else min(available, triage.WIDEST_SPACING)
-        free = dut.spacing is None and (given.counted or given.ticks_on_input)
+        free = dut.spacing is None and (given.has_both_valids or given.reads_on_input)
         if free and given.spacing < spacing <= available:
             given = replace(given, spacing=spacing)
         if needed and needed != given:
             self._hints.append(triage.concession(given, needed))
-        self._bench = Bench(given, self._bench.patience)
+        self._bench = Bench(given, self._bench.timeout)
 
     def _alignment(self, rate: int | None) -> Alignment:
         if self._subject.alignment:
@@ -69,7 +69,7 @@ class Trial:
 
     def stimuli(self, clocks: int, samples: int = 0, search: int = 0) -> list[Stimulus]:
         """The standard ones that the core's ports allow, and `samples` more of noise."""
-        datapath, roles = self._subject.datapath, self._bench.wiring.roles
+        datapath, roles = self._subject.datapath, self._bench.port_map.roles
         pace = self._align(self.rate).clocks_per_sample
         if self.simulator.name == "verilator":  # Making and judging a sample takes time too.
             wide = max(datapath.input.word, datapath.output.word) > 63
@@ -87,16 +87,16 @@ class Trial:
         return [*made, *[stimuli.soak(datapath, samples, self.rate)] * bool(samples)]
 
     def _notes(self, played: Sequence[Stimulus]) -> list[str]:
-        datapath, wiring = self._subject.datapath, self._bench.wiring
-        notes = [f"Ports: {wiring.describe()}."] if self._dut else []
+        datapath, port_map = self._subject.datapath, self._bench.port_map
+        notes = [f"Ports: {port_map.describe()}."] if self._dut else []
         for role, what, applies in (
             ("reset", "a reset in mid-stream", True),
             ("rate", "the other rates", bool(datapath.rates)),
             ("coef_we", "writing coefficients", bool(datapath.writable)),
         ):
-            if applies and role not in wiring.roles:
+            if applies and role not in port_map.roles:
                 notes.append(f"Not checked, as there is no {role} port: {what}.")
-        if wiring.steady:
+        if port_map.steady:
             notes.append("Not checked, as asked: gaps and backpressure.")
         if self.rate and (left := set(datapath.rates) - {stimulus.rate for stimulus in played}):
             notes.append(f"Not checked at this effort: {len(left)} of {len(datapath.rates)} rates.")
@@ -135,13 +135,13 @@ class Trial:
 
         judges = self.player(progress=count).play(self.simulator, played)
         namesakes = groupby((judge.result() for judge in judges), attrgetter("name"))
-        runs, wiring = tuple(reduce(add, group) for _, group in namesakes), self._bench.wiring
+        runs, port_map = tuple(reduce(add, group) for _, group in namesakes), self._bench.port_map
         self._count = len(judges)
         failure = runs[-1].failure or self._timing_failure()
         return Verification(
-            top=wiring.top,
+            top=port_map.top,
             simulator=self.simulator.name,
-            style=wiring.style if self._dut else None,
+            style=port_map.style if self._dut else None,
             seed=self._seed,
             timing=self._align(self.rate).timing,
             runs=runs,

@@ -44,20 +44,20 @@ STREAMED = "clock reset in_valid in_data out_ready in_ready out_valid out_data"
     ],
 )
 def test_common_names_need_no_map(ports, roles, low):
-    wiring = wire(ports)
+    port_map = wire(ports)
     names = [word.partition(":")[0] for word in ports.replace("->", "").split()]
-    assert {role: port.name for role, port in wiring.roles.items()} == dict(
+    assert {role: port.name for role, port in port_map.roles.items()} == dict(
         zip(roles.split(), names, strict=True)
     )
-    assert wiring.reset_low == low
+    assert port_map.reset_low == low
 
 
 def test_the_map_and_the_interface_overrule_the_names():
     ports = "clk rst valid x:8 ready s_tkeep:2 -> in_ready out_valid y:8"
-    wiring = wire(ports, interface="clock", ports={"out_valid": None}, reset="low")
-    assert sorted(wiring.roles) == ["clock", "in_data", "out_data", "reset"]
-    ties = {port.name: value for port, value in wiring.ties.items()}
-    assert (ties, wiring.reset_low) == ({"valid": 1, "ready": 1, "s_tkeep": -1}, True)
+    port_map = wire(ports, interface="clock", ports={"out_valid": None}, reset="low")
+    assert sorted(port_map.roles) == ["clock", "in_data", "out_data", "reset"]
+    ties = {port.name: value for port, value in port_map.ties.items()}
+    assert (ties, port_map.reset_low) == ({"valid": 1, "ready": 1, "s_tkeep": -1}, True)
 
 
 @pytest.mark.parametrize(

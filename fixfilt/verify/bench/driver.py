@@ -5,10 +5,11 @@ from numpy.typing import NDArray
 
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
+from fixfilt.verify.options import Pace
 from fixfilt.verify.simulators import protocol as p
 from fixfilt.verify.simulators.bench import Bench
 from fixfilt.verify.simulators.protocol import Rows
-from fixfilt.verify.stimulus.standard import Pace, Update
+from fixfilt.verify.stimulus.standard import Update
 
 _SLUGGISH = -1  # Ready comes more seldom than outputs do.
 # What a stretch of inputs can be like: (chance of a gap, of ready low, each of 256; flags).
@@ -20,8 +21,8 @@ _REGIMES = np.array(
         (100, 128, 0),
         (0, 200, 0),
         (230, 30, 0),
-        (30, 30, p.LAZY),
-        (0, 0, p.CHOKE),
+        (30, 30, p.READY_AFTER_VALID),
+        (0, 0, p.STALL_UNTIL_FULL),
         (128, _SLUGGISH, 0),
         (230, _SLUGGISH, 0),
     ]
@@ -45,18 +46,18 @@ class Driver:
         latency: int,
         clocks_per_sample: int,
     ) -> None:
-        self._datapath, self._wiring, self._layout = datapath, bench.wiring, bench.layout
+        self._datapath, self._port_map, self._layout = datapath, bench.port_map, bench.layout
         self._pace, self._rng = pace, rng
         self._latency, self._interval = latency, clocks_per_sample
-        roles = bench.wiring.roles
-        self._gaps = bench.wiring.counted or bench.wiring.ticks_on_input
+        roles = bench.port_map.roles
+        self._gaps = bench.port_map.has_both_valids or bench.port_map.reads_on_input
         self._stalls = {"in_ready", "out_valid", "out_ready"} <= roles.keys()
-        if bench.wiring.steady:
+        if bench.port_map.steady:
             self._gaps = self._stalls = False
 
     def _rows(self, count: int, control: int, counts: int = 0) -> Rows:
         rows = np.zeros((count, self._layout.command), np.uint32)
-        rows[:, 0], rows[:, 1] = control | p.HOLD * self._wiring.hold_input, counts
+        rows[:, 0], rows[:, 1] = control | p.HOLD * self._port_map.hold_input, counts
         return rows
 
     def _set(self, row: Rows, setting: int) -> None:
@@ -65,18 +66,18 @@ class Driver:
 
     def reset(self, allowed: int, rate: int | None, default: bool = False) -> Rows:
         """A generated core falls back on its `default` rate for a value that is not built in."""
-        if default and rate and self._wiring.strict:
-            other = int(self._rng.integers(1 << self._wiring.width("rate")))
+        if default and rate and self._port_map.strict:
+            other = int(self._rng.integers(1 << self._port_map.width("rate")))
             rate = rate if other in self._datapath.rates else other
-        rows = self._rows(self._wiring.reset_clocks, p.RESET, min(allowed, 0xFFFFFFFF))
+        rows = self._rows(self._port_map.reset_clocks, p.RESET, min(allowed, 0xFFFFFFFF))
         rows[:, 0] |= self._stalls * 0xA000 << p.STALL_SHIFT
-        if self._wiring.strict:
+        if self._port_map.strict:
             rows[:, 2] = self._rng.integers(1 << 32)
         for row in rows:
             self._set(row, rate or 0)
-        if self._wiring.style == "valid strobe" and self._gaps:
+        if self._port_map.style == "valid strobe" and self._gaps:
             # It cannot say when it has left its reset, which it may synchronize first.
-            return np.concatenate([rows, self._rows(1, 0, self._wiring.reset_clocks - 1)])
+            return np.concatenate([rows, self._rows(1, 0, self._port_map.reset_clocks - 1)])
         return rows
 
     def drain(self, outputs: int) -> Rows:
@@ -87,7 +88,7 @@ class Driver:
 
     def timed(self, codes: Codes, startup: int) -> Rows:
         """The samples exactly as far apart as the core is said to need, each reported."""
-        rows = self.samples(codes, p.MARK)
+        rows = self.samples(codes, p.REPORT_TAKEN)
         rows[:, 1] = self._interval - 1
         rows[0, 1] = startup
         return rows
@@ -109,12 +110,12 @@ class Driver:
     def samples(self, codes: Codes, flags: int = 0) -> Rows:
         """One command for each sample of these frames."""
         datapath, flat = self._datapath, codes.ravel()
-        rows = self._rows(len(flat), p.SAMPLE | flags, self._wiring.spacing - 1)
+        rows = self._rows(len(flat), p.SAMPLE | flags, self._port_map.spacing - 1)
         rows[datapath.channels - 1 :: datapath.channels, 0] |= p.LAST
         words = rows[:, 2 : 2 + self._layout.sample]
         words[:] = p.to_words((flat > 0).astype(np.int64) if datapath.pdm else flat, words.shape[1])
         bits = 1 if datapath.pdm else datapath.input.word
-        if self._wiring.strict and bits % 8:  # The padding of tdata must be ignored.
+        if self._port_map.strict and bits % 8:  # The padding of tdata must be ignored.
             junk = self._rng.integers(0, 256, len(flat), np.uint32) << np.uint32(bits % 32)
             words[:, bits // 32] ^= junk
         if self._pace != "steady" and (self._gaps or self._stalls):
@@ -151,22 +152,22 @@ class Driver:
         clocks = min(float(2 * self._interval / self._datapath.ratio + 4), _LONGEST_MEAN_STALL)
         stall = np.where(stall == _SLUGGISH, 0x10000 - int(0x10000 / clocks), stall << 8)
         rows[at, 0] |= (stall << p.STALL_SHIFT | flags).astype(np.uint32)
-        self.choke(rows, at[flags == p.CHOKE])
+        self.choke(rows, at[flags == p.STALL_UNTIL_FULL])
 
     def choke(self, rows: Rows, at: NDArray[np.intp] | slice) -> None:
         """Take no output during these samples, until the core has stopped taking them."""
-        if self._stalls and self._wiring.spacing == 1:
-            rows[at, 0] |= p.CHOKE
+        if self._stalls and self._port_map.spacing == 1:
+            rows[at, 0] |= p.STALL_UNTIL_FULL
             rows[at, 1] = self._rng.integers(1, 2 * min(self._interval, 200) + 4, len(rows[at]))
 
     def _write(self, row: Rows, address: int, code: int) -> None:
         """Make `row` a write. A coefficient narrower than the port gets junk above it."""
         writable = list(self._datapath.writable.values())
         word = writable[address].format.word
-        code ^= int(self._rng.integers(1 << 16)) << word if self._wiring.strict else 0
-        code &= (1 << self._wiring.width("coef_data")) - 1
+        code ^= int(self._rng.integers(1 << 16)) << word if self._port_map.strict else 0
+        code &= (1 << self._port_map.width("coef_data")) - 1
         row[0] |= p.WRITE
-        self._set(row, address | code << self._wiring.width("coef_addr"))
+        self._set(row, address | code << self._port_map.width("coef_addr"))
 
     def with_updates(self, rows: Rows, updates: list[Update], first_frame: int) -> Rows:
         """`rows`, which start at `first_frame`, with the writes and swaps of `updates`."""
@@ -196,10 +197,10 @@ class Driver:
 
     def _astray(self) -> Rows:
         """A write to an address that does not exist, if there is one. It must change nothing."""
-        first, bits = len(self._datapath.writable), self._wiring.width("coef_addr")
-        rows = self._rows(int(self._wiring.strict and first < 1 << bits), p.WRITE)
+        first, bits = len(self._datapath.writable), self._port_map.width("coef_addr")
+        rows = self._rows(int(self._port_map.strict and first < 1 << bits), p.WRITE)
         for row in rows:
-            junk = int(self._rng.integers(1 << min(62, self._wiring.width("coef_data"))))
+            junk = int(self._rng.integers(1 << min(62, self._port_map.width("coef_data"))))
             self._set(row, int(self._rng.integers(first, 1 << bits)) | junk << bits)
         return rows
 

@@ -59,9 +59,9 @@ def fault_failure(records: Rows, stimulus: str, outputs: int, due: int) -> Failu
     return Failure(kind=kind, stimulus=stimulus, message=message, clock=p.clock_of(records[-1]))
 
 
-def decode(records: Rows, datapath: Datapath, wiring: PortMap, zero_extended: bool) -> Codes:
+def decode(records: Rows, datapath: Datapath, port_map: PortMap, zero_extended: bool) -> Codes:
     """The outputs in `records`. A port with wrong spare bits gives a code outside the format."""
-    format, bits = datapath.output, wiring.width("out_data")
+    format, bits = datapath.output, port_map.width("out_data")
     codes = p.from_words(records[:, 4:], bits, format.signed and not zero_extended)
     if zero_extended and format.signed:
         negative = codes >> format.word - 1 == 1
@@ -107,7 +107,7 @@ class Scoreboard:
     def __init__(
         self,
         datapath: Datapath,
-        wiring: PortMap,
+        port_map: PortMap,
         alignment: Alignment,
         stimulus: Stimulus,
         *,
@@ -115,14 +115,14 @@ class Scoreboard:
         scipy: bool,
         keep: int,
     ) -> None:
-        self._datapath, self._wiring, self._alignment = datapath, wiring, alignment
+        self._datapath, self._port_map, self._alignment = datapath, port_map, alignment
         self._name, self._due, self._keep = stimulus.name, due, keep
         self._scipy = scipy and not stimulus.updates
         self._model = ShiftedModel(datapath, alignment.timing.phase, self._scipy)
         self._updates = iter(stimulus.updates)
         self._frames = self._readings = self._mismatches = self._inputs = 0
         # The model's outputs that the core has yet to give, and the reverse.
-        lead = alignment.timing.lead if "out_valid" in wiring.roles else 0
+        lead = alignment.timing.lead if "out_valid" in port_map.roles else 0
         self._position = -lead
         self._owed = [np.zeros(lead, np.int64), *[np.zeros(lead)] * (2 * self._scipy)]
         self._early: Rows = np.zeros((0, 0), np.uint32)
@@ -184,10 +184,10 @@ class Scoreboard:
         self._position += len(readings)
         if not len(readings):
             return
-        observed = decode(readings, datapath, self._wiring, self._alignment.timing.zero_extended)
+        observed = decode(readings, datapath, self._port_map, self._alignment.timing.zero_extended)
         unknown = readings[:, 0] & p.UNKNOWN != 0
         wrong, broken = (observed != expected) | unknown, unknown
-        if "out_last" in self._wiring.roles and datapath.channels > 1:
+        if "out_last" in self._port_map.roles and datapath.channels > 1:
             last = np.arange(start + 1, self._position + 1) % datapath.channels == 0
             broken = unknown | (last != (readings[:, 0] & p.OUTPUT_LAST != 0))
         self._mismatches += int(np.count_nonzero(wrong))

@@ -26,11 +26,11 @@ def at_rate(datapath: Datapath, rate: int | None) -> Datapath:
     return datapath if rate is None else datapath.at_rate(rate)
 
 
-def allowed_outputs(wiring: PortMap, total: int) -> int:
+def allowed_outputs(port_map: PortMap, total: int) -> int:
     """How many readings end a run, so that a core which only gives and never takes is stopped."""
-    if wiring.counted:
+    if port_map.has_both_valids:
         return total
-    return 2 * total + 4096 if "out_valid" in wiring.roles else 1 << 32
+    return 2 * total + 4096 if "out_valid" in port_map.roles else 1 << 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,23 +67,23 @@ class Sequencer:
 
         numbers = range(len(stimuli))
         # A core with no reset starts afresh only at power-up.
-        for group in [numbers] if "reset" in self.bench.wiring.roles else [[n] for n in numbers]:
+        for group in [numbers] if "reset" in self.bench.port_map.roles else [[n] for n in numbers]:
             if not stopped():
                 simulator.run(script(group), wave)
         return judges
 
     def _padding(self, datapath: Datapath, alignment: Alignment, frames: int) -> int:
         """Frames to add, so that a user's core gives its last outputs and ends a period."""
-        if self.bench.wiring.strict:
+        if self.bench.port_map.strict:
             return 0
         timing, period = alignment.timing, datapath.period
         late = (timing.lead + timing.held + alignment.first // alignment.stride) / datapath.channels
         extra = math.ceil(late / datapath.ratio)
-        extra += 0 if self.bench.wiring.counted else 2 * period
+        extra += 0 if self.bench.port_map.has_both_valids else 2 * period
         return extra + -(frames + extra) % period
 
     def _one(self, stimulus: Stimulus, number: int) -> Generator[Rows, Rows, Scoreboard]:
-        datapath, wiring = at_rate(self.datapath, stimulus.rate), self.bench.wiring
+        datapath, port_map = at_rate(self.datapath, stimulus.rate), self.bench.port_map
         alignment, channels = self.align(stimulus.rate), datapath.channels
         timing, rng = alignment.timing, np.random.default_rng([self.seed, number])
         padding = self._padding(datapath, alignment, stimulus.frames) * (stimulus.cut is None)
@@ -93,26 +93,26 @@ class Sequencer:
             datapath, self.bench, stimulus.pace, rng, timing.latency, alignment.clocks_per_sample
         )
         judge = Scoreboard(
-            datapath, wiring, alignment, stimulus, due=due, scipy=self.scipy, keep=self.keep
+            datapath, port_map, alignment, stimulus, due=due, scipy=self.scipy, keep=self.keep
         )
         default = stimulus.rate == self.datapath.present_rate
-        parts = [commander.reset(allowed_outputs(wiring, total), stimulus.rate, default)]
+        parts = [commander.reset(allowed_outputs(port_map, total), stimulus.rate, default)]
         start = clock = 0
         for codes in self._blocks(datapath, stimulus, padding):
-            timed, stop = stimulus.timed and wiring.strict and not start, start + len(codes)
+            timed, stop = stimulus.timed and port_map.strict and not start, start + len(codes)
             rows = commander.timed(codes, alignment.startup) if timed else commander.samples(codes)
             final = stop == stimulus.frames + padding
             ending = []
             if stimulus.cut is not None:
                 rows = rows[: max(0, stimulus.cut - start * channels)]
                 ending = [commander.interrupted(rows, stimulus.wait)] if final else []
-            elif final and wiring.counted:
+            elif final and port_map.has_both_valids:
                 ending = [commander.drain(total - timing.held)]
             updates = [u for u in stimulus.updates if start <= u.frame < stop]
             parts += [commander.with_updates(rows, updates, start) if updates else rows, *ending]
             records = yield np.concatenate(parts) if len(parts) > 1 else parts[0]
             judge.take(codes, records)
-            if stimulus.wait is not None and not start and wiring.counted:
+            if stimulus.wait is not None and not start and port_map.has_both_valids:
                 judge.check_causes(records)
             if timed:
                 judge.check_timing(records)

@@ -52,14 +52,14 @@ class _Probe:
         self, datapath: Datapath, bench: Bench, simulator: Simulator, rate: int | None, latency: int
     ) -> None:
         self._datapath = datapath = at_rate(datapath, rate)
-        self._bench, self._simulator, self._rate, wiring = bench, simulator, rate, bench.wiring
+        self._bench, self._simulator, self._rate, port_map = bench, simulator, rate, bench.port_map
         ratio, channels = datapath.ratio, datapath.channels
-        self._period, self._stride = datapath.period, int(wiring.stride(ratio))
-        self._pace = self._measured_pace() if "in_ready" in wiring.roles else wiring.spacing
+        self._period, self._stride = datapath.period, int(port_map.stride(ratio))
+        self._pace = self._measured_pace() if "in_ready" in port_map.roles else port_map.spacing
         wanted = max(math.ceil(_COMPARED / ratio), min(waveforms.settling(datapath), 1024))
         affordable = max(_LONGEST_PROBE // (self._pace * channels), math.ceil(12 / ratio))
         frames = min(wanted, affordable)
-        reach = latency + (_REACH_WITH_STROBES if wiring.counted else _REACH)
+        reach = latency + (_REACH_WITH_STROBES if port_map.has_both_valids else _REACH)
         late = max(reach // (self._pace * channels), 8) + 8 * self._period
         self._count = datapath.output_count(frames) * channels - channels * (self._period > 1)
         self._codes = stimuli.probe(datapath, frames + late + -(frames + late) % self._period)
@@ -76,14 +76,14 @@ class _Probe:
 
     def _play(self, codes: Codes, drain: bool = True) -> tuple[Rows, int]:
         """The records, and how many outputs the model gives."""
-        datapath, wiring, records = self._datapath, self._bench.wiring, []
+        datapath, port_map, records = self._datapath, self._bench.port_map, []
         commander = Driver(datapath, self._bench, "steady", np.random.default_rng(0), 0, 1)
         total = datapath.output_count(len(codes)) * datapath.channels
-        allowed = 2 * total + 4096 if "out_valid" in wiring.roles else 1 << 32
+        allowed = 2 * total + 4096 if "out_valid" in port_map.roles else 1 << 32
         rows = [commander.reset(allowed, self._rate)]
         rows += [
-            commander.samples(codes, p.MARK),
-            *[commander.drain(total)] * (drain and wiring.counted),
+            commander.samples(codes, p.REPORT_TAKEN),
+            *[commander.drain(total)] * (drain and port_map.has_both_valids),
         ]
 
         def script() -> Script:
@@ -101,7 +101,7 @@ class _Probe:
 
     def _fits(self, readings: Rows, likely: int) -> Iterator[_Fit]:
         """The best fit at each phase."""
-        datapath, wiring = self._datapath, self._bench.wiring
+        datapath, port_map = self._datapath, self._bench.port_map
         count = min(self._count, -(-len(readings) // self._stride))
         if count < min(self._count, 8):
             return
@@ -111,9 +111,9 @@ class _Probe:
             return sliding_window_view(values, span)[:, :: self._stride]
 
         known = ~windows(readings[:, 0] & p.UNKNOWN != 0).any(axis=1)
-        values = {False: decode(readings, datapath, wiring, False)}
-        if datapath.output.signed and wiring.width("out_data") > datapath.output.word:
-            values[True] = decode(readings, datapath, wiring, True)
+        values = {False: decode(readings, datapath, port_map, False)}
+        if datapath.output.signed and port_map.width("out_data") > datapath.output.word:
+            values[True] = decode(readings, datapath, port_map, True)
         for phase in self._phases(likely):
             expected = ShiftedModel(datapath, phase).run(self._codes)[0][:count]
             for zero_extended, codes in values.items():
@@ -127,8 +127,8 @@ class _Probe:
 
     def _fallback(self, readings: Rows, likely: int) -> _Fit:
         """For outputs that are nothing like the model's: go by when they start."""
-        wiring, phase = self._bench.wiring, self._period - 1
-        if "out_valid" in wiring.roles:
+        port_map, phase = self._bench.port_map, self._period - 1
+        if "out_valid" in port_map.roles:
             return _Fit(1, phase * (likely >= phase), 0, False)
         moving = readings[:, 4:].any(axis=1) & (readings[:, 0] & p.UNKNOWN == 0)
         expected = ShiftedModel(self._datapath, 0).run(self._codes)[0]
@@ -138,7 +138,7 @@ class _Probe:
     def _held(self, records: Rows, total: int) -> int:
         """Outputs are held back, and not lost, only if as many are missing from a shorter run."""
         held = total - np.count_nonzero(records[:, 0] & p.OUTPUT)
-        if held <= 0 or not self._bench.wiring.counted:
+        if held <= 0 or not self._bench.port_map.has_both_valids:
             return 0
         if p.fault_of(records) is not p.Fault.OUTPUT_STUCK:
             return 0
@@ -148,9 +148,9 @@ class _Probe:
 
     def align(self) -> Alignment:
         records, total = self._play(self._codes)
-        wiring, channels = self._bench.wiring, self._datapath.channels
+        port_map, channels = self._bench.port_map, self._datapath.channels
         readings, taken = (records[records[:, 0] & event != 0] for event in (p.OUTPUT, p.TAKEN))
-        strobed = "out_valid" in wiring.roles
+        strobed = "out_valid" in port_map.roles
         likely = (int(readings[0, 1]) - 1) // channels if strobed and len(readings) else -1
         best = replace(self._fallback(readings, likely), misfit=_ALIKE)
         for fit in self._fits(readings, likely):
@@ -167,7 +167,7 @@ class _Probe:
             lead=best.first * strobed,
             held=0 if best.misfit >= _ALIKE else self._held(records, total),
             zero_extended=best.zero_extended,
-            spacing=wiring.spacing,
+            spacing=port_map.spacing,
             exact=not best.misfit,
         )
         return Alignment(

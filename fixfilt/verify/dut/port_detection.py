@@ -164,7 +164,7 @@ class _Pinout:
 
 
 def connect(datapath: Datapath, dut: Dut, top: str, ports: Sequence[Port]) -> PortMap:
-    """The wiring of `dut`, whose module `top` has these ports."""
+    """The port_map of `dut`, whose module `top` has these ports."""
     pinout = _Pinout(datapath, dut, top, ports)
     pinout.take_stated()
     pinout.guess()
@@ -176,7 +176,7 @@ def connect(datapath: Datapath, dut: Dut, top: str, ports: Sequence[Port]) -> Po
     ratios = {setting.ratio for setting in settings}
     paced_by_core = "in_ready" in roles
     spacing = dut.spacing or (1 if paced_by_core else math.ceil(max(ratios)))
-    wiring = PortMap(
+    port_map = PortMap(
         top=top,
         roles=roles,
         ties=pinout.ties,
@@ -191,15 +191,15 @@ def connect(datapath: Datapath, dut: Dut, top: str, ports: Sequence[Port]) -> Po
         spacing=spacing,
         hold_input=dut.hold or "in_valid" not in roles,
         steady=dut.steady,
-        ticks_on_input="out_valid" not in roles and "in_valid" in roles and max(ratios) <= 1,
+        reads_on_input="out_valid" not in roles and "in_valid" in roles and max(ratios) <= 1,
         strict=False,
     )
     if "out_valid" not in roles and any(
-        wiring.stride(ratio).denominator > 1 or (datapath.channels > 1 and ratio != 1)
+        port_map.stride(ratio).denominator > 1 or (datapath.channels > 1 and ratio != 1)
         for ratio in ratios
     ):
         raise pinout.error(
             "at this design's rates, the outputs cannot be told apart without a valid strobe. "
             "Name it: --port out_valid=NAME."
         )
-    return wiring
+    return port_map

@@ -27,10 +27,10 @@ class Pacing:
 
     def __init__(self, player: Sequencer, simulator: Simulator, rate: int | None) -> None:
         self._player, self._simulator, self._rate = player, simulator, rate
-        self._wiring = player.bench.wiring
+        self._port_map = player.bench.port_map
 
-    def _works(self, wiring: PortMap) -> bool:
-        datapath, bench = self._player.datapath, Bench(wiring, self._player.bench.patience)
+    def _works(self, port_map: PortMap) -> bool:
+        datapath, bench = self._player.datapath, Bench(port_map, self._player.bench.timeout)
         found = align(datapath, bench, self._simulator, self._rate)
         if not found.timing.exact:
             return False
@@ -40,22 +40,22 @@ class Pacing:
         return not player.play(self._simulator, [noise])[0].failure
 
     def needs(self) -> PortMap | None:
-        """The least indulgent wiring with which the core gives the model's values, if any."""
-        wiring, datapath = self._wiring, self._player.datapath
-        if self._works(wiring):
-            return wiring
-        held = replace(wiring, hold_input=True)
-        for relaxed in (held, replace(wiring, steady=True), replace(held, steady=True)):
-            if relaxed != wiring and self._works(relaxed):
+        """The least indulgent port_map with which the core gives the model's values, if any."""
+        port_map, datapath = self._port_map, self._player.datapath
+        if self._works(port_map):
+            return port_map
+        held = replace(port_map, hold_input=True)
+        for relaxed in (held, replace(port_map, steady=True), replace(held, steady=True)):
+            if relaxed != port_map and self._works(relaxed):
                 return relaxed
-        if not (wiring.counted or wiring.ticks_on_input):
+        if not (port_map.has_both_valids or port_map.reads_on_input):
             return None
-        low = wiring.spacing
+        low = port_map.spacing
         high = max(4 * low, min(max(clocks_available(datapath) or 0, WIDEST_SPACING), 1024))
         if not self._works(replace(held, spacing=high)):
             return None
-        if self._works(replace(wiring, spacing=high)):
-            held = wiring
+        if self._works(replace(port_map, spacing=high)):
+            held = port_map
         while high - low > 1:
             middle = min(2 * low, (low + high) // 2)
             low, high = (
@@ -104,7 +104,7 @@ def explain(
 ) -> tuple[list[str], Diagnosis | None]:
     """Hints on why stimulus `failed` did, and a diagnosis if the arithmetic is to blame."""
     player = replace(player, scipy=False, keep=_DIAGNOSED_FRAMES, whole=True)
-    wiring = player.bench.wiring
+    port_map = player.bench.port_map
 
     def calm(stimulus: Stimulus) -> Stimulus:
         return replace(stimulus, pace="steady", more=min(stimulus.more, _DIAGNOSED_FRAMES))
@@ -118,13 +118,13 @@ def explain(
             return [
                 "The same input passes after power-up: the reset leaves some state behind."
             ], None
-        cause = "gaps or backpressure" if "out_ready" in wiring.roles else "gaps"
+        cause = "gaps or backpressure" if "out_ready" in port_map.roles else "gaps"
         return [f"The same input passes with no {cause}: look at the handshake and enables."], None
     if not alone.outputs or not alone.kept()[1].any():
-        if "reset" not in wiring.roles or failure.kind == "unknown":
+        if "reset" not in port_map.roles or failure.kind == "unknown":
             return [], None
-        level, other = ("low", "high") if wiring.reset_low else ("high", "low")
-        name = wiring.roles["reset"].name
+        level, other = ("low", "high") if port_map.reset_low else ("high", "low")
+        name = port_map.roles["reset"].name
         return [f"If {name} is not active {level}, give --reset {other}."], None
     if failure.kind != "mismatch" or alone.failure.kind != "mismatch":
         return [], None

@@ -13,7 +13,9 @@ from fixfilt.verify.port_map import OUTPUT_ROLES, PortMap
 from fixfilt.verify.simulators import protocol
 from fixfilt.verify.simulators.protocol import Fault, Layout, Script
 
-_FLAGS = "SAMPLE LAST RESET DRAIN WRITE SWAP WHILE_BUSY CHOKE LAZY MARK HOLD"
+_FLAGS = """
+SAMPLE LAST RESET DRAIN WRITE SWAP WHILE_BUSY STALL_UNTIL_FULL READY_AFTER_VALID REPORT_TAKEN HOLD
+"""
 
 
 class CompileError(ToolError):
@@ -41,27 +43,27 @@ class Sources:
 
 @dataclass(frozen=True)
 class Bench:
-    wiring: PortMap
-    patience: int
+    port_map: PortMap
+    timeout: int
     """After this many clocks of waiting on the core, it has hung."""
     layout: Layout = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "layout", Layout.of(self.wiring))
+        object.__setattr__(self, "layout", Layout.of(self.port_map))
 
     def verilog(self) -> str:
-        wiring = self.wiring
+        port_map = self.port_map
         connections = [
             (port.name, f"{role}[{port.width - 1}:0]" if _is_bus(role) else role)
-            for role, port in wiring.roles.items()
+            for role, port in port_map.roles.items()
         ]
         connections += [
             (port.name, f"{port.width}'d{value % (1 << port.width)}")
-            for port, value in wiring.ties.items()
+            for port, value in port_map.ties.items()
         ]
         stand_ins = {
             "in_ready": "1'b1",
-            "out_valid": "in_valid && in_ready" if wiring.ticks_on_input else "1'b1",
+            "out_valid": "in_valid && in_ready" if port_map.reads_on_input else "1'b1",
             "out_last": "1'b0",
             "coef_busy": "1'b0",
         }
@@ -69,13 +71,13 @@ class Bench:
             resource("bench.v"), trim_blocks=True, undefined=jinja2.StrictUndefined
         )
         return template.render(
-            wiring=wiring,
+            port_map=port_map,
             layout=self.layout,
-            patience=self.patience,
-            out_bits=wiring.width("out_data"),
+            timeout=self.timeout,
+            out_bits=port_map.width("out_data"),
             connections=connections,
             outputs=OUTPUT_ROLES,
-            absent={role: text for role, text in stand_ins.items() if role not in wiring.roles},
+            absent={role: text for role, text in stand_ins.items() if role not in port_map.roles},
             flags={name.lower(): getattr(protocol, name) for name in _FLAGS.split()},
             p=protocol,
             Fault={fault.name: fault.value for fault in Fault},

@@ -4,7 +4,7 @@
 
 // There is no X in Verilator. It knows Z, but only on a net that has a tristate driver.
 `ifdef VERILATOR
-`define FIXFILT_UNKNOWN(bit) ({{ "1'b0" if wiring.strict else "(bit) === 1'bz" }})
+`define FIXFILT_UNKNOWN(bit) ({{ "1'b0" if port_map.strict else "(bit) === 1'bz" }})
 `else
 `define FIXFILT_UNKNOWN(bit) ((bit) !== 1'b0 && (bit) !== 1'b1)
 `endif
@@ -34,19 +34,19 @@ module fixfilt_bench (
   wire [{{ out_bits - 1 }}:0] out_data;
 
   wire controls = (is_write || is_swap) && !acted;
-  wire idling = !(is_reset || is_drain || is_choke) && waited < count;
+  wire idling = !(is_reset || is_drain || is_stall_until_full) && waited < count;
   wire blocked = controls && !is_while_busy && coef_busy;
   wire acting = !idling && !blocked;
   wire strobe = acting && controls && (!is_while_busy || coef_busy);
-  wire reset = is_reset ^ 1'b{{ wiring.reset_low | int }};
+  wire reset = is_reset ^ 1'b{{ port_map.reset_low | int }};
   // In a reset, a generated core must ignore whatever else it is told.
-  wire [2:0] noise = {{ "is_reset ? random[11:9] : 3'd0" if wiring.strict else "3'd0" }};
+  wire [2:0] noise = {{ "is_reset ? random[11:9] : 3'd0" if port_map.strict else "3'd0" }};
   wire in_valid = acting && is_sample || noise[0];
   wire in_last = in_valid ? is_last : random[8];
   wire coef_we = strobe && is_write || noise[1];
   wire coef_swap = strobe && is_swap || noise[2];
   wire [{{ layout.sample * 32 - 1 }}:0] in_data = in_valid ? sample :
-{% if not wiring.strict %}
+{% if not port_map.strict %}
     !armed ? 0 :
 {% endif %}
     is_reset ? sample : is_hold ? last_sample : { {{ layout.sample }}{random} };
@@ -55,14 +55,14 @@ module fixfilt_bench (
   reg [{{ layout.setting * 32 - 1 }}:0] last_rate = 0;
   always @(posedge clock) if (is_reset) last_rate <= setting;
   wire [{{ layout.setting * 32 - 1 }}:0] junk = { {{ layout.setting }}{random} };
-  wire [{{ layout.setting * 32 - 1 }}:0] rate = is_reset ? setting : {{ "junk" if wiring.strict else "last_rate" }};
+  wire [{{ layout.setting * 32 - 1 }}:0] rate = is_reset ? setting : {{ "junk" if port_map.strict else "last_rate" }};
   wire [{{ layout.setting * 32 - 1 }}:0] coef_addr = strobe && is_write ? setting : junk;
-  wire [{{ layout.setting * 32 - 1 }}:0] coef_data = coef_addr >> {{ wiring.width("coef_addr") }};
+  wire [{{ layout.setting * 32 - 1 }}:0] coef_data = coef_addr >> {{ port_map.width("coef_addr") }};
 {% endif %}
-  wire out_ready = random[31:16] >= stall && !(is_choke && waited < count) && (stalled || !is_lazy);
+  wire out_ready = random[31:16] >= stall && !(is_stall_until_full && waited < count) && (stalled || !is_ready_after_valid);
 
-  {{ escape(wiring.top) }}{% if wiring.parameters %} #(
-{% for name, value in wiring.parameters.items() %}
+  {{ escape(port_map.top) }}{% if port_map.parameters %} #(
+{% for name, value in port_map.parameters.items() %}
     .{{ escape(name) }}({{ value }}){{ "," if not loop.last }}
 {% endfor %}
   ){% endif %} dut (
@@ -75,13 +75,13 @@ module fixfilt_bench (
 {% endfor %}
 
   wire unknown_handshake = 1'b0
-{% for role in ("in_ready", "out_valid", "coef_busy") if role in wiring.roles %}
+{% for role in ("in_ready", "out_valid", "coef_busy") if role in port_map.roles %}
     || `FIXFILT_UNKNOWN({{ role }})
 {% endfor %}
     ;
 `ifdef VERILATOR
-{% for role in outputs if role in wiring.roles and not wiring.strict %}
-  assign {{ role }} = { {{ wiring.width(role) }}{1'bz} };
+{% for role in outputs if role in port_map.roles and not port_map.strict %}
+  assign {{ role }} = { {{ port_map.width(role) }}{1'bz} };
 {% endfor %}
   wire [{{ out_bits - 1 }}:0] undriven;
   genvar n;
@@ -100,19 +100,19 @@ module fixfilt_bench (
   wire [7:0] fault =
     !watching ? 0 :
     unknown_handshake ? {{ Fault.UNKNOWN_HANDSHAKE }} :
-{% if wiring.strict %}
+{% if port_map.strict %}
     unknown_data ? {{ Fault.UNKNOWN_DATA }} :
 {% endif %}
     stalled && !out_valid ? {{ Fault.VALID_DROPPED }} :
     stalled && stalled_output !== {out_last, out_data} ? {{ Fault.DATA_CHANGED }} :
     given && outputs >= allowed ? {{ Fault.TOO_MANY }} :
     swapped && !coef_busy ? {{ Fault.NOT_BUSY }} :
-    stuck < {{ patience }} ? 0 :
+    stuck < {{ timeout }} ? 0 :
     is_drain ? {{ Fault.OUTPUT_STUCK }} : blocked ? {{ Fault.BUSY_STUCK }} : {{ Fault.INPUT_STUCK }};
 
   wire [31:0] events = fault != 0 ? fault << {{ p.FAULT_SHIFT }} :
     (given ? {{ p.OUTPUT }} | (unknown_data ? {{ p.UNKNOWN }} : out_last ? {{ p.OUTPUT_LAST }} : 0) : 0)
-    | (taken && is_mark ? {{ p.TAKEN }} : 0) | (swapping ? {{ p.SWAPPED }} : 0);
+    | (taken && is_report_taken ? {{ p.TAKEN }} : 0) | (swapping ? {{ p.SWAPPED }} : 0);
   wire [31:0] inputs_now = inputs + (fault == 0 && taken);
   wire [{{ layout.output * 32 - 1 }}:0] output_words = out_data;
   assign record = {output_words, clocks, inputs_now, events};
@@ -127,7 +127,7 @@ module fixfilt_bench (
     waited <= advance ? 0 : waited + 1;
     acted <= !advance && (acted || acting);
     // The core is not to blame for the clocks in which its output is kept waiting.
-    stuck <= advance || idling{{ " || given" if "out_valid" in wiring.roles }} ? 0 : stuck + !stalled;
+    stuck <= advance || idling{{ " || given" if "out_valid" in port_map.roles }} ? 0 : stuck + !stalled;
     stalled <= watching && out_valid && !out_ready;
     stalled_output <= {out_last, out_data};
     swapped <= swapping;

@@ -29,9 +29,9 @@ DRAIN = 1 << 3  # wait instead until `count` outputs have come since the reset
 WRITE = 1 << 4  # `setting` is address, then code; waits for coef_busy to fall
 SWAP = 1 << 5  # likewise waits
 WHILE_BUSY = 1 << 6  # do not wait: write or swap only if coef_busy is high, to no effect
-CHOKE = 1 << 7  # do not idle: take no output until the sample has been refused `count` times
-LAZY = 1 << 8  # raise ready only after valid
-MARK = 1 << 9  # report when the sample is taken
+STALL_UNTIL_FULL = 1 << 7  # do not idle: take no output until the sample is refused `count` times
+READY_AFTER_VALID = 1 << 8  # raise ready only after valid
+REPORT_TAKEN = 1 << 9  # report when the sample is taken
 HOLD = 1 << 10  # keep the last sample on the port while none is offered, instead of junk
 STALL_SHIFT = 16  # in how many of 65536 clocks ready is low
 
@@ -75,12 +75,14 @@ class Layout:
     output: int
 
     @classmethod
-    def of(cls, wiring: PortMap) -> "Layout":
-        setting = max(wiring.width("rate"), wiring.width("coef_addr") + wiring.width("coef_data"))
+    def of(cls, port_map: PortMap) -> "Layout":
+        setting = max(
+            port_map.width("rate"), port_map.width("coef_addr") + port_map.width("coef_data")
+        )
         return cls(
-            _words(wiring.width("in_data")),
+            _words(port_map.width("in_data")),
             _words(setting) if setting else 0,
-            _words(wiring.width("out_data")),
+            _words(port_map.width("out_data")),
         )
 
     @property

@@ -21,7 +21,7 @@ def _integers(rows: Rows) -> list[int]:
 
 
 class Amaranth:
-    """`bench.v`, said in Python. `build` makes a component with the ports of the bench's wiring."""
+    """`bench.v`, said in Python. `build` makes a component with the ports of the port map."""
 
     name = "amaranth"
     log = ""
@@ -35,7 +35,7 @@ class Amaranth:
         m.submodules.dut = core
         pins = {"reset": domain.rst} | {
             role: getattr(core, port.name)
-            for role, port in self._bench.wiring.roles.items()
+            for role, port in self._bench.port_map.roles.items()
             if role not in ("clock", "reset")
         }
         for role in ("in_last", "out_last", "rate", "coef_we", "coef_swap", "coef_busy"):
@@ -52,7 +52,7 @@ class Amaranth:
             simulator.run()
 
     async def _drive(self, context: Any, pins: Mapping[str, Any], script: Script) -> None:
-        layout, patience = self._bench.layout, self._bench.patience
+        layout, timeout = self._bench.layout, self._bench.timeout
         # One write a clock, since the simulator settles the design after each.
         order = ["reset", "in_valid", "in_last", "out_ready", "coef_we", "coef_swap", "in_data"]
         order += [role for role in ("rate", "coef_addr", "coef_data") if role in pins]
@@ -73,8 +73,8 @@ class Amaranth:
                 commands[:, :2].tolist(), samples, settings, strict=True
             ):
                 reset, drain = bool(control & p.RESET), bool(control & p.DRAIN)
-                gap = 0 if control & (p.RESET | p.DRAIN | p.CHOKE) else count
-                choke = count if control & p.CHOKE else 0
+                gap = 0 if control & (p.RESET | p.DRAIN | p.STALL_UNTIL_FULL) else count
+                refusals = count if control & p.STALL_UNTIL_FULL else 0
                 stall, waited = control >> p.STALL_SHIFT, 0
                 controls, advance = bool(control & (p.WRITE | p.SWAP)), False
                 while not advance and not fault:
@@ -85,8 +85,8 @@ class Amaranth:
                     valid = acting and bool(control & p.SAMPLE)
                     write = strobe and bool(control & p.WRITE)
                     swap = strobe and bool(control & p.SWAP)
-                    ready = random >> 16 >= stall and waited >= choke
-                    ready = ready and (stalled or not control & p.LAZY)
+                    ready = random >> 16 >= stall and waited >= refusals
+                    ready = ready and (stalled or not control & p.READY_AFTER_VALID)
                     last = bool(control & p.LAST) if valid else random >> 8 & 1
                     junk = random * spread
                     bits = (sample if valid or reset else junk) & (1 << data_bits) - 1
@@ -111,13 +111,13 @@ class Amaranth:
                         fault = Fault.TOO_MANY
                     elif swapped and not busy:
                         fault = Fault.NOT_BUSY
-                    elif stuck >= patience:
+                    elif stuck >= timeout:
                         fault = Fault.BUSY_STUCK if blocked else Fault.INPUT_STUCK
                         fault = Fault.OUTPUT_STUCK if drain else fault
                     swapped = swap and not busy
                     events = fault << p.FAULT_SHIFT or (
                         (p.OUTPUT | out_last * p.OUTPUT_LAST if given else 0)
-                        | (p.TAKEN if taken and control & p.MARK else 0)
+                        | (p.TAKEN if taken and control & p.REPORT_TAKEN else 0)
                         | swapped * p.SWAPPED
                     )
                     inputs += taken and not fault

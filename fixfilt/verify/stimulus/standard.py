@@ -3,7 +3,6 @@
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +12,11 @@ from fixfilt.analysis.stimulus.waveforms import held_noise, random_codes, silenc
 from fixfilt.analysis.stimulus.worst_case import worst_input
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
+from fixfilt.verify.options import Pace
 from fixfilt.verify.port_map import CONTRACT_NAMES
 from fixfilt.verify.stimulus.peaks import extremes
 from fixfilt.verify.stimulus.ties import ties
 
-Pace = Literal["steady", "light", "mixed"]
-"""No gaps or backpressure; a little; or every kind."""
-PACES: tuple[Pace, ...] = get_args(Pace)
 _LONGEST = 24
 """How many times over the budget a stimulus may go, to fill the design's delay lines."""
 _LONGEST_PEAK = 1 << 14

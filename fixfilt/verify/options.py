@@ -1,0 +1,11 @@
+"""The choices that `verify` and `simulate` offer."""
+
+from typing import Literal, get_args
+
+Effort = Literal["quick", "standard", "thorough"]
+"""How long a verification runs. "quick" leaves out the stimuli that must be searched for."""
+
+Pace = Literal["steady", "light", "mixed"]
+"""The traffic pattern: no gaps or backpressure, a little of both, or every kind."""
+
+PACES: tuple[Pace, ...] = get_args(Pace)
