@@ -1,4 +1,5 @@
 import os
+import shutil
 from dataclasses import dataclass
 
 import pytest
@@ -11,6 +12,20 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+HDL_TOOLS = {"verilator", "iverilog", "vvp", "yosys"}
+"""CI runs the tests that need one of these a second time, with its newest release."""
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        tools = {tool for mark in item.iter_markers("needs") for tool in mark.args}
+        if missing := sorted(tool for tool in tools if not shutil.which(tool)):
+            item.add_marker(pytest.mark.skip(reason=f"not installed: {', '.join(missing)}"))
+        if tools & HDL_TOOLS:
+            item.add_marker(pytest.mark.hdl_tools)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,7 +1,6 @@
 """Helpers that tests of several layers share."""
 
 import random
-import shutil
 from fractions import Fraction
 
 import numpy as np
@@ -20,9 +19,8 @@ NARROW = (1, 2, 5, 8, 16, 18, 24)
 
 
 def needs(*tools):
-    """Skip without these programs. Under CI a skip is a failure."""
-    missing = [tool for tool in tools if shutil.which(tool) is None]
-    return pytest.mark.skipif(bool(missing), reason=f"not installed: {', '.join(missing)}")
+    """Skip without these programs. Under CI a skip is a failure. See `conftest.py`."""
+    return pytest.mark.needs(*tools)
 
 
 def random_codes(format, shape, seed=0):

@@ -182,6 +182,7 @@ def test_the_board_turns_pdm_at_its_pins_into_the_model_s_samples_in_i2s():
 
 
 @pytest.mark.slow
+@pytest.mark.hdl_tools  # It takes a native Yosys if there is one.
 def test_the_board_builds_to_a_bitstream_and_meets_timing(tmp_path, capsys):
     icebreaker.build(tmp_path)
     reached = re.search(r"([\d.]+) MHz \(PASS at 12.00 MHz\)", capsys.readouterr().out)
