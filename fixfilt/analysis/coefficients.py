@@ -1,6 +1,6 @@
 """What quantizing the coefficients does: to the response, to the poles, and to stability."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -13,25 +13,10 @@ from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import INPUT, Block
 from fixfilt.fixed.linear import Linear
 from fixfilt.response.frequency import Response
+from fixfilt.response.peaks import local_maxima
 from fixfilt.response.transfer import quadratic_roots
 
-_ZOOMS = 4
 _MOST_PEAKS = 64  # that are zoomed in on
-
-
-def peaks(function: Callable[[Floats], Floats], f: Floats) -> tuple[Floats, Floats]:
-    """Where a function that the rising `f` resolves has its highest maxima, and their heights."""
-    heights = np.concatenate([[-np.inf], np.nan_to_num(function(f), nan=np.inf), [-np.inf]])
-    (tops,) = np.nonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))
-    tops = tops[np.argsort(-heights[tops + 1], kind="stable")[:_MOST_PEAKS]]
-    left, best, right = (f[np.clip(tops + k, 0, len(f) - 1)] for k in (-1, 0, 1))
-    rows = np.arange(len(tops))
-    for _ in range(_ZOOMS):
-        trials = np.hstack([np.linspace(left, best, 7).T, np.linspace(best, right, 7).T[:, 1:]])
-        heights = np.nan_to_num(function(trials.ravel()), nan=np.inf).reshape(trials.shape)
-        index = heights.argmax(axis=1)
-        left, best, right = (trials[rows, np.clip(index + k, 0, 12)] for k in (-1, 0, 1))
-    return best, heights.max(axis=1)
 
 
 def response_error(
@@ -45,8 +30,13 @@ def response_error(
         return 0.0, 0.0
     wanted, built = Response(ideal, sample_rate), Response(quantized, sample_rate)
     f = np.union1d(wanted.adaptive_grid(), built.adaptive_grid())
+
+    def error(f: Floats) -> Floats:
+        return np.nan_to_num(np.abs(built.at(f) - wanted.at(f)), nan=np.inf)
+
     with np.errstate(all="ignore"):
-        where, errors = peaks(lambda f: np.abs(built.at(f) - wanted.at(f)), f)
+        # Coarser than the default, since sizing asks this of every candidate.
+        where, errors = local_maxima(error, f, subdivisions=6, zooms=4, most=_MOST_PEAKS)
     worst = float(errors.max())
     return worst if worst < 1e300 else np.inf, float(where[errors.argmax()])
 

@@ -17,7 +17,10 @@ from fixfilt.analysis.noise.spectrum import keeps_constants, steady_gain
 from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.analysis.norms.transfer_function import TransferFunction
-from fixfilt.analysis.stimulus.excitation import affordable, memory, speedup, stretches, to_input
+from fixfilt.analysis.stimulus.lengths import chunks, peak_rate_ratio, sample_budget, settling_bound
+from fixfilt.analysis.stimulus.waveforms import (
+    to_input,
+)
 from fixfilt.fixed.arrays import Codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Block
@@ -194,21 +197,23 @@ class _Search:
             if block.depths[equation.name] or equation is block.equations[-1]
         ]
         widest = max(datapath.signals[path].word for path in self._stored)
-        self._budget = affordable(datapath, widest) // 2 + 8
-        self._memory = memory(datapath)
-        needed = self._memory.settling(min(widest, 48) + 4)
+        self._budget = sample_budget(datapath, widest) // 2 + 8
+        self._memory = settling_bound(datapath)
+        needed = self._memory.samples(2.0 ** -(min(widest, 48) + 4))
         self._settling = min(needed, self._budget // 2)
         self._settles = needed == self._settling
-        self._window = self._turns(min(256 * self._turn + 2 * self._memory.slowest, self._watched))
+        self._window = self._turns(
+            min(256 * self._turn + 2 * self._memory.time_constant, self._watched)
+        )
 
     @property
     def possible(self) -> bool:
         """Whether the state is small enough to watch."""
-        return self._past * self._turn * speedup(self._datapath) <= 8 * _WATCHED
+        return self._past * self._turn * peak_rate_ratio(self._datapath) <= 8 * _WATCHED
 
     @property
     def _watched(self) -> int:
-        return int(_WATCHED / speedup(self._datapath))
+        return int(_WATCHED / peak_rate_ratio(self._datapath))
 
     def _turns(self, inputs: float) -> int:
         return self._turn * math.ceil(max(inputs, 1) / self._turn)
@@ -222,7 +227,7 @@ class _Search:
         longest = min(self._memory.delay, self._budget / 64) + 1
         lengths = np.exp(self._rng.uniform(0, math.log(longest), steps)).astype(int)
         wave = np.repeat(self._rng.uniform(-1, 1, steps), lengths)
-        return to_input(self._datapath, wave, level, self._rng)
+        return to_input(self._datapath, wave, self._rng, level=level)
 
     def quiet_starts(self) -> Iterator[tuple[Codes, int]]:
         """Loud bursts decay onto the outer cycles. Others are only reached by faint ones."""
@@ -237,9 +242,9 @@ class _Search:
         level = 0.5 * float(min(Fraction(1), room / abs(gain))) if gain else 0.5
         while True:
             wave = self._rng.uniform(-0.7, 0.7) + np.array([0, -0.3, 0.3])
-            hold, *sides = to_input(datapath, wave, level, self._rng).tolist()
+            hold, *sides = to_input(datapath, wave, self._rng, level=level).tolist()
             for side in sides:
-                yield self._held(side, min(self._memory.settling(2), self._budget // 8)), hold
+                yield self._held(side, min(self._memory.samples(2.0**-2), self._budget // 8)), hold
 
     def violent_starts(self, witnesses: Iterable[Witness]) -> Iterator[tuple[Codes, int]]:
         """Inputs that overflow, each carried on in many ways."""
@@ -249,15 +254,18 @@ class _Search:
             for codes in known:
                 for length in self._rng.geometric([0.3, 0.15, 0.03]):
                     wave = self._rng.uniform(-1.5, 1.5, length).clip(-1, 1)
-                    yield np.concatenate([codes, to_input(self._datapath, wave, 1, self._rng)]), 0
+                    yield (
+                        np.concatenate([codes, to_input(self._datapath, wave, self._rng, level=1)]),
+                        0,
+                    )
                 again = codes[: self._rng.integers(len(codes) + 1)]
                 yield np.concatenate([codes, again, self._burst(1.0)]), 0
 
     def _settle(self, model: Compiled, codes: Codes, hold: int) -> None:
         model.reset()
-        for stretch in stretches(self._datapath, len(codes)):
+        for stretch in chunks(self._datapath, len(codes)):
             model.run(codes[stretch.start : stretch.stop, None])
-        for stretch in stretches(self._datapath, self._settling):
+        for stretch in chunks(self._datapath, self._settling):
             model.run(self._held(hold, len(stretch))[:, None])
 
     def _watch(self, kind: Kind, codes: Codes, hold: int, gain: Fraction) -> Cycle:

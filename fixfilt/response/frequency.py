@@ -15,6 +15,7 @@ from fixfilt.errors import InputError, suggest
 from fixfilt.fixed.arrays import Complexes, Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.linear import AnalogFilter, Linear
+from fixfilt.response.peaks import local_maxima
 from fixfilt.response.simulate import filtered
 from fixfilt.response.transfer import AnalogTransfer, DigitalTransfer
 
@@ -259,19 +260,9 @@ class Response:
 
     def extrema(self, low: float, high: float, sign: Literal[1, -1]) -> tuple[Floats, Floats]:
         """Where the local maxima (`sign` 1) or minima (-1) are, ends included, and their gains."""
-        f = self.adaptive_grid(low, high)
-        height = np.concatenate([[-np.inf], sign * self.magnitude(f), [-np.inf]])
-        (tops,) = np.nonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:]))
-        best, rows = f[tops], np.arange(len(tops))
-        left, right = f[np.maximum(tops - 1, 0)], f[np.minimum(tops + 1, len(f) - 1)]
-        for _ in range(6):
-            trials = np.hstack([np.linspace(left, best, 9).T, np.linspace(best, right, 9).T[:, 1:]])
-            heights = sign * self.magnitude(trials)
-            # Stay put unless another is better: a flat top keeps its peak at the end of the band.
-            gains = heights.max(axis=1) > heights[:, 8] + 1e-15 * np.abs(heights[:, 8])
-            index = np.where(gains, heights.argmax(axis=1), 8)
-            left, best, right = (trials[rows, np.clip(index + k, 0, 16)] for k in (-1, 0, 1))
-        return best, self.magnitude(best)
+        grid = self.adaptive_grid(low, high)
+        frequencies, _ = local_maxima(lambda f: sign * self.magnitude(f), grid)
+        return frequencies, self.magnitude(frequencies)
 
     @cached_property
     def outline(self) -> Floats:

@@ -4,7 +4,7 @@ Frequencies are in cycles per sample (analog: hertz), and delays in samples (ana
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -27,6 +27,20 @@ def quadratic_roots(a: float, b: float, c: float) -> list[complex]:
         return [complex(mean, spread), complex(mean, -spread)]
     larger = float(mean) + math.copysign(spread, mean)
     return [complex(larger), complex(c / a / larger if larger else 0)]
+
+
+def exact_dc_gain(filters: Iterable[Linear]) -> Fraction | None:
+    """The gain of a chain at DC, with its sign and with no rounding. None if a pole lies there."""
+    gain = Fraction(1)
+    for linear in filters:
+        gain *= linear.gain * math.prod(linear.boxcars) / linear.up
+        gain *= sum(map(Fraction, linear.taps or [1]))
+        for row in linear.sos:
+            denominator = sum(map(Fraction, row[3:]), Fraction(0))
+            if not denominator:
+                return None
+            gain *= sum(map(Fraction, row[:3])) / denominator
+    return gain
 
 
 def _difference(p0: float, p2: float) -> float:

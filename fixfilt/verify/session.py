@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from fixfilt.analysis.stimulus import waveforms
+from fixfilt.analysis.stimulus.lengths import delay_line_span
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.verify.bench.scoreboard import Alignment
 from fixfilt.verify.dut.dut import Dut, literal
@@ -25,7 +25,7 @@ def scratch_folder() -> Iterator[Path]:
 
 def _patience(datapath: Datapath, clocks: int) -> int:
     """How long to wait for a core that takes `clocks` over a sample, and may clear a RAM first."""
-    return 4096 + 4 * (clocks + waveforms.memory(datapath) * datapath.channels)
+    return 4096 + 4 * (clocks + delay_line_span(datapath) * datapath.channels)
 
 
 @dataclass(frozen=True, kw_only=True)

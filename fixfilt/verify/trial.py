@@ -10,7 +10,7 @@ from operator import add, attrgetter
 from pathlib import Path
 from typing import Any
 
-from fixfilt.analysis.stimulus import waveforms
+from fixfilt.analysis.stimulus.lengths import delay_line_span
 from fixfilt.files.atomic import whole_file
 from fixfilt.hdl.partition import clocks_available
 from fixfilt.verify import session
@@ -100,7 +100,7 @@ class Trial:
             notes.append("Not checked, as asked: gaps and backpressure.")
         if self.rate and (left := set(datapath.rates) - {stimulus.rate for stimulus in played}):
             notes.append(f"Not checked at this effort: {len(left)} of {len(datapath.rates)} rates.")
-        needed = waveforms.memory(datapath)
+        needed = delay_line_span(datapath)
         if max(stimulus.frames for stimulus in played) < needed:
             notes.append(f"Not checked at this effort: full delay lines. Add {needed:,} samples.")
         if datapath.output.word > 48:

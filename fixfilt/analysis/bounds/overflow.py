@@ -9,9 +9,12 @@ import numpy as np
 
 from fixfilt.analysis.bounds.error import Bounds, settings
 from fixfilt.analysis.bounds.ranges import NodeBound
-from fixfilt.analysis.stimulus.excitation import speedup, stretches, to_input
+from fixfilt.analysis.stimulus.lengths import chunks, peak_rate_ratio
+from fixfilt.analysis.stimulus.waveforms import (
+    full_scale_inputs,
+)
 from fixfilt.analysis.stimulus.worst_case import worst_input
-from fixfilt.fixed.arrays import Codes, code_dtype
+from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.rounding import code_limits
 from fixfilt.model.llvm.compiled import Compiled
@@ -43,18 +46,10 @@ class Witness:
         return {"samples": len(self.codes), "rate": self.rate, "runs": run_lengths(self.codes)}
 
 
-def _plain_inputs(datapath: Datapath, count: int) -> Iterator[Codes]:
-    """Both constants, noise, and steps from one end of the range to the other."""
-    ends, rng = np.array(datapath.input_codes, code_dtype(datapath.input)), np.random.default_rng(3)
-    yield from (np.repeat(end, count) for end in (ends[1:], ends[:1]))
-    yield to_input(datapath, rng.uniform(-1, 1, count), 1.0, rng)
-    yield np.repeat(np.tile(ends, 32), rng.geometric(np.geomspace(0.9, 8 / (count + 8), 64)))
-
-
 def _aimed_inputs(datapath: Datapath, path: str, node: NodeBound, limit: int) -> Iterator[Codes]:
     """The worst input toward each end of the format that the range passes."""
     if node.low is None or node.high is None:
-        yield from _plain_inputs(datapath, limit // 4 + 1)  # It may take long to grow.
+        yield from full_scale_inputs(datapath, limit // 4 + 1)  # It may take long to grow.
         return
     least, greatest = code_limits(node.format, "symmetric")
     for sign, excess in (1, node.high - greatest), (-1, least - node.low):
@@ -66,7 +61,7 @@ def _aimed_inputs(datapath: Datapath, path: str, node: NodeBound, limit: int) ->
 
 def _counts(datapath: Datapath, model: Compiled, codes: Codes) -> dict[str, int]:
     model.reset()
-    for stretch in stretches(datapath, len(codes)):
+    for stretch in chunks(datapath, len(codes)):
         model.run(codes[stretch.start : stretch.stop, None])
     return model.overflows()
 
@@ -87,14 +82,14 @@ def _until_overflow(datapath: Datapath, model: Compiled, codes: Codes, path: str
 
 def _search(datapath: Datapath, suspects: dict[str, NodeBound]) -> dict[str, Codes]:
     model, found = Compiled(datapath, 1, ()), dict[str, Codes]()
-    limit = max(1, int(_LONGEST / speedup(datapath)))
+    limit = max(1, int(_LONGEST / peak_rate_ratio(datapath)))
     aimed = (
         codes
         for path, node in suspects.items()
         if path not in found
         for codes in _aimed_inputs(datapath, path, node, limit)
     )
-    for codes in chain(_plain_inputs(datapath, min(_PLAIN, limit)), aimed):
+    for codes in chain(full_scale_inputs(datapath, min(_PLAIN, limit)), aimed):
         counts = _counts(datapath, model, codes)
         for path in suspects:
             if counts[path] and path not in found:

@@ -14,7 +14,9 @@ from fixfilt.analysis.noise.spectrum import grid, power_response
 from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY, BlockWeights, SignalPath, filter_route
 from fixfilt.analysis.norms.transfer_function import NOTHING, WIRE, TransferFunction, to_fmpq
-from fixfilt.analysis.stimulus.excitation import BUSY_LEVEL
+from fixfilt.analysis.stimulus.waveforms import (
+    NOISE_LEVEL,
+)
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Block, Sum
 
@@ -36,7 +38,7 @@ def _movement(datapath: Datapath, route: SignalPath, rate: Fraction) -> float:
     """The rms of the difference of successive samples, or of their sum if that is less."""
     f = grid(datapath, rate)
     low, high = datapath.input_codes
-    width = float((high - low) * datapath.input.lsb) * BUSY_LEVEL
+    width = float((high - low) * datapath.input.lsb) * NOISE_LEVEL
     spectrum = power_response(route, f) * width**2 / 12
     powers = (np.trapezoid(8 * spectrum * turn(np.pi * f) ** 2, f) for turn in (np.sin, np.cos))
     return float(np.sqrt(min(powers)))

@@ -12,13 +12,11 @@ from fixfilt.analysis.noise.predict import Noise, decibels, full_scale_db, predi
 from fixfilt.analysis.noise.spectrum import welch
 from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY
-from fixfilt.analysis.stimulus.excitation import (
-    BUSY_LEVEL,
-    affordable,
-    busy_input,
-    memory,
-    sine_input,
-    speedup,
+from fixfilt.analysis.stimulus.lengths import peak_rate_ratio, sample_budget, settling_bound
+from fixfilt.analysis.stimulus.waveforms import (
+    NOISE_LEVEL,
+    noise_chunks,
+    sine_chunks,
 )
 from fixfilt.errors import InputError
 from fixfilt.fixed.arrays import Codes, Floats
@@ -173,7 +171,7 @@ def _tone(
     span = (high - low) * datapath.input.lsb / ((1 << datapath.output.word) * datapath.output.lsb)
     count, cycles = lead + math.ceil((size + 1) * per_output), frequency / datapath.sample_rate
     level = _TOP_LEVEL / max(1, gain * float(span))
-    record = _record(datapath, lambda a: sine_input(datapath, count, a, cycles, lead), level, lead)
+    record = _record(datapath, lambda a: sine_chunks(datapath, count, a, cycles, lead), level, lead)
     if record is None:
         return None
     signal = float(_lines(np.concatenate(record.outputs)[:size])[line])
@@ -201,7 +199,9 @@ def check_options(datapath: Datapath, tone: float | None, samples: int | None) -
     top = _slowest_nyquist(datapath)
     if tone is not None and not 0 < tone < top:
         raise InputError(f"a tone of {tone:g} Hz is out of range. Use above 0 and below {top:g}.")
-    most = int(_MAX_SAMPLES * datapath.output_rate / datapath.sample_rate / speedup(datapath))
+    most = int(
+        _MAX_SAMPLES * datapath.output_rate / datapath.sample_rate / peak_rate_ratio(datapath)
+    )
     if samples is not None and not _MIN_SAMPLES <= samples <= most:
         raise InputError(
             f"a record of {samples} outputs is out of range. Use {_MIN_SAMPLES} to {most}."
@@ -225,15 +225,17 @@ def measure(
     if noise is None or not has_reference(datapath) or not Gains(datapath.steps).route(ENTRY):
         return None
     per_output = float(datapath.sample_rate / datapath.output_rate)
-    most = affordable(datapath, datapath.output.word + HEADROOM)
+    most = sample_budget(datapath, datapath.output.word + HEADROOM)
     if samples is None:
         samples = int(min(max(_USUAL, _INDEPENDENT * noise.correlation), most / per_output))
     most = max(most, math.ceil(samples * per_output))
     if samples < _MIN_SAMPLES:
         return None
-    lead = min(memory(datapath).settling(8), most // 4)
+    lead = min(settling_bound(datapath).samples(2.0**-8), most // 4)
     count = lead + math.ceil(samples * per_output)
-    record = _record(datapath, lambda level: busy_input(datapath, count, level), BUSY_LEVEL, lead)
+    record = _record(
+        datapath, lambda level: noise_chunks(datapath, count, level), NOISE_LEVEL, lead
+    )
     if record is None:
         return None
     bias, rate = record.total / record.count, float(datapath.output_rate)

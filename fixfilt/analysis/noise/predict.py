@@ -27,7 +27,10 @@ from fixfilt.analysis.norms.l1 import Gains
 from fixfilt.analysis.norms.signal_flow import ENTRY, SignalPath
 from fixfilt.analysis.norms.transfer_function import MAX_POLES, TransferFunction
 from fixfilt.analysis.rounding_error import RoundingError
-from fixfilt.analysis.stimulus.excitation import busy_input, memory, speedup
+from fixfilt.analysis.stimulus.lengths import peak_rate_ratio, settling_bound
+from fixfilt.analysis.stimulus.waveforms import (
+    noise_chunks,
+)
 from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
@@ -109,11 +112,11 @@ def _patterned(
 
     The signs are those of the unrounded signals for the busy input.
     """
-    past, most = memory(datapath), int(_MOST_SIGNS / speedup(datapath))
+    past, most = settling_bound(datapath), int(_MOST_SIGNS / peak_rate_ratio(datapath))
     per_output = float(datapath.sample_rate / datapath.output_rate)
-    count = max(4, min(most, int(max((1 << 16) * per_output, 1000 * past.slowest))))
-    skip = datapath.output_count(min(past.settling(8), count // 4))
-    x = np.concatenate([*busy_input(datapath, count)]).astype(np.float64)
+    count = max(4, min(most, int(max((1 << 16) * per_output, 1000 * past.time_constant))))
+    skip = datapath.output_count(min(past.samples(2.0**-8), count // 4))
+    x = np.concatenate([*noise_chunks(datapath, count)]).astype(np.float64)
     total, own = np.zeros(datapath.output_count(count) - skip), {}
     for path, error in errors.items():
         inward, onward = chain.route(ENTRY, path), chain.route(path)
@@ -147,7 +150,7 @@ def predict_noise(datapath: Datapath) -> Noise | None:
     """None if a rounding error can grow without bound, or lasts too long to follow."""
     chain, f = Gains(datapath.steps), grid(datapath, datapath.output_rate)
     shares, patterned, rate = {}, {}, float(datapath.output_rate)
-    followed = datapath.output_count(int(_MOST_SIGNS / speedup(datapath))) >= 64
+    followed = datapath.output_count(int(_MOST_SIGNS / peak_rate_ratio(datapath))) >= 64
     for path, error in busy_errors(datapath, chain).items():
         route, gain = chain.route(path), chain.gain(path)
         if route is None or gain is None:

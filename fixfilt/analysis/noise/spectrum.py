@@ -10,7 +10,7 @@ from fixfilt.analysis.norms.impulse import IMPULSE, TooLong, follow, taps_of
 from fixfilt.analysis.norms.kernel import nearest_floats
 from fixfilt.analysis.norms.signal_flow import Boxcar, SignalPath
 from fixfilt.analysis.norms.transfer_function import MAX_POLES, TransferFunction, to_fraction
-from fixfilt.analysis.stimulus.excitation import memory
+from fixfilt.analysis.stimulus.lengths import settling_bound
 from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Downsample, Upsample
@@ -20,7 +20,7 @@ from fixfilt.response.frequency import Response
 def grid(datapath: Datapath, rate: Fraction) -> Floats:
     """Frequencies for a signal sampled at `rate` hertz, dense around every pole of the design."""
     marks = Response.of(datapath).adaptive_grid(0, float(rate) / 2, 129) / float(rate)
-    slowest = memory(datapath).slowest * float(rate / datapath.sample_rate)
+    slowest = settling_bound(datapath).time_constant * float(rate / datapath.sample_rate)
     return np.union1d(marks, np.geomspace(0.01 / max(100, slowest), 0.5, 128))
 
 

@@ -3,32 +3,19 @@
 import math
 import textwrap
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
 
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
-from fixfilt.fixed.linear import Linear
 from fixfilt.hdl.plan import Plan
 from fixfilt.hdl.ports import ports
+from fixfilt.response.transfer import exact_dc_gain
 from fixfilt.text import counted
 
 
-def _dc_gain(linear: Linear) -> Fraction | None:
-    """None if a pole lies at DC."""
-    gain = linear.gain * math.prod(linear.boxcars) / linear.up
-    for row in linear.sos:
-        above, below = (sum(map(Fraction, half), Fraction(0)) for half in (row[:3], row[3:]))
-        if not below:
-            return None
-        gain *= above / below
-    return gain * sum(map(Fraction, linear.taps or [1]), Fraction(0))
-
-
 def _gain(datapath: Datapath) -> str:
-    gains = [_dc_gain(stage.quantized) for stage in datapath.stages]
-    if None in gains:
+    gain = exact_dc_gain(stage.quantized for stage in datapath.stages)
+    if gain is None:
         return "unbounded at DC"
-    gain = math.prod((each for each in gains if each is not None), start=Fraction(1))
     if not gain:
         return "0 at DC"
     decibels = 20 * (math.log10(abs(gain.numerator)) - math.log10(gain.denominator))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fixfilt.analysis.stimulus import waveforms
+from fixfilt.analysis.stimulus.lengths import impulse_length
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.verify.bench.driver import Driver
@@ -56,7 +57,7 @@ class _Probe:
         ratio, channels = datapath.ratio, datapath.channels
         self._period, self._stride = datapath.period, int(port_map.stride(ratio))
         self._pace = self._measured_pace() if "in_ready" in port_map.roles else port_map.spacing
-        wanted = max(math.ceil(_COMPARED / ratio), min(waveforms.settling(datapath), 1024))
+        wanted = max(math.ceil(_COMPARED / ratio), min(impulse_length(datapath), 1024))
         affordable = max(_LONGEST_PROBE // (self._pace * channels), math.ceil(12 / ratio))
         frames = min(wanted, affordable)
         reach = latency + (_REACH_WITH_STROBES if port_map.has_both_valids else _REACH)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fixfilt.analysis.stimulus import waveforms
+from fixfilt.analysis.stimulus.lengths import delay_line_span, impulse_length, wrap_time
 from fixfilt.analysis.stimulus.waveforms import held_noise, random_codes, silence, to_input
 from fixfilt.analysis.stimulus.worst_case import worst_input
 from fixfilt.fixed.arrays import Codes
@@ -80,7 +81,7 @@ class _Maker:
     def __init__(self, datapath: Datapath, frames: int, seed: int) -> None:
         self.datapath, self.budget = datapath, frames
         self.rng = np.random.default_rng(seed)
-        self.period, self.settling = datapath.period, waveforms.settling(datapath)
+        self.period, self.settling = datapath.period, impulse_length(datapath)
         self.rate, self.writes = datapath.present_rate, bool(datapath.writable)
 
     def length(self, share: float, wanted: int | None = None) -> int:
@@ -177,7 +178,7 @@ class _Maker:
 
     def long_memory(self) -> Iterator[Stimulus]:
         """Fill the delay lines near full scale, where the other stimuli are too short to."""
-        frames = waveforms.memory(self.datapath) + 2 * self.period + 64
+        frames = delay_line_span(self.datapath) + 2 * self.period + 64
         if frames - 64 > self.length(0.05) + 2 * self.period and frames <= _LONGEST * self.budget:
             levels = 1 - self.rng.uniform(0, 0.5, (frames, self.datapath.channels)) ** 8
             levels[:32] = self.noise(32)
@@ -185,9 +186,9 @@ class _Maker:
 
     def wrap_around(self) -> Iterator[Stimulus]:
         """Full scale for so long that a first integrator needs its top bit, and then wraps."""
-        frames = waveforms.wrap_time(self.datapath)
+        frames = wrap_time(self.datapath)
         if self.transient() < frames <= 4 * self.budget:
-            frames = min(frames, 2 * self.budget) + waveforms.memory(self.datapath) + self.period
+            frames = min(frames, 2 * self.budget) + delay_line_span(self.datapath) + self.period
             yield self.make("wrap-around", self.codes(self.levels(frames, 1)), "steady")
 
     def resets(self, waits: Iterable[int]) -> Iterator[Stimulus]:
@@ -218,7 +219,7 @@ class _Maker:
         for number, rate in enumerate(order):
             seed = int(self.rng.integers(1 << 32))
             there = _Maker(self.datapath.at_rate(rate), self.budget // 4 + 1, seed)
-            hold = waveforms.memory(there.datapath) + 2 * there.period
+            hold = delay_line_span(there.datapath) + 2 * there.period
             frames = max(there.length(1 / len(others)), min(4 * hold, self.budget))
             spent += frames
             if number < 2 or spent <= self.budget:

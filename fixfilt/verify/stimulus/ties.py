@@ -13,8 +13,8 @@ from itertools import product
 
 import numpy as np
 
-from fixfilt.analysis.stimulus.waveforms import random_codes
-from fixfilt.fixed.arrays import Codes, code_dtype
+from fixfilt.analysis.stimulus.waveforms import offset_noise
+from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Block, Coefficient, Equation, Sum, Term
 from fixfilt.fixed.formats import Format, power_of_two
@@ -114,21 +114,6 @@ class _Quantizer:
                     yield (slip, False, False, row) if self.early else usual, row, column
 
 
-def _noise(datapath: Datapath, rng: np.random.Generator, frames: int, trials: int) -> Codes:
-    """Columns of noise, each around a level of its own."""
-    shape, (low, high) = (trials, frames), datapath.input_codes
-    if datapath.pdm:
-        chance = rng.integers(64, 192, (trials, 1), np.uint8)
-        return ((rng.integers(0, 256, shape, np.uint8) < chance) * 2 - 1).T
-    reach = (high - low) // 8
-    if reach:
-        codes = random_codes(rng, low + 2 * reach, high - 2 * reach, (trials, 1))
-        codes = codes + random_codes(rng, -reach, reach, shape)
-    else:
-        codes = random_codes(rng, low, high, shape)
-    return codes.astype(code_dtype(datapath.input), copy=False).T
-
-
 class _Search:
     def __init__(
         self, datapath: Datapath, rng: np.random.Generator, frames: int, among: list[_Quantizer]
@@ -145,7 +130,7 @@ class _Search:
 
     def _shown(self, q: _Quantizer, slip: int, start: Codes) -> Codes | None:
         """`start` and a continuation with which that slip changes the output."""
-        tails, outputs = _noise(self._datapath, self._rng, self._frames, _TAILS), []
+        tails, outputs = offset_noise(self._datapath, self._rng, self._frames, _TAILS), []
         for model, code in zip(self._twins, (0, slip), strict=True):
             model.reset()
             model.set_coefficients({q.block.path(f"slip__{q.number}"): code})
@@ -178,7 +163,7 @@ class _Search:
             return not q.done and spent * q.pace / _PATIENCE < q.size <= 2 * inputs * q.pace
 
         while spent < inputs and any(map(hopeful, quantizers)):
-            codes = _noise(datapath, self._rng, frames, trials)
+            codes = offset_noise(datapath, self._rng, frames, trials)
             for q, sums in zip(quantizers, self._model.branch(codes), strict=False):
                 if hopeful(q):
                     self._harvest(q, codes, sums)
@@ -188,7 +173,7 @@ class _Search:
         """The first sums have too few inputs to reach every remainder: come as near as they do."""
         fastest = max([Fraction(1), *(q.pace for q in early), self._datapath.ratio])
         trials = max(1, _BATCH // (fastest * frames))
-        codes = _noise(self._datapath, self._rng, frames, trials)
+        codes = offset_noise(self._datapath, self._rng, frames, trials)
         for q, sums in zip(early, self._model.branch(codes), strict=False):
             for row, sign in product(range(min(_EARLY, len(sums))), (1, -1)):
                 slips = sign * (q.edge - sums[row]) % q.size + 1
@@ -202,13 +187,13 @@ class _Search:
     def by_aim(self, q: _Quantizer, index: int, frames: int) -> bool:
         """Solve for the last input, which moves the sum in even steps. False if not at all."""
         rng, datapath = self._rng, self._datapath
-        row, codes = int((frames - 1) * q.pace), _noise(datapath, rng, frames, _AIMED_TRIALS)
+        row, codes = int((frames - 1) * q.pace), offset_noise(datapath, rng, frames, _AIMED_TRIALS)
 
         def sums(last: Codes) -> Codes:
             codes[-1] = last
             return self._model.branch(codes)[index]
 
-        first, second = (x.astype(object) for x in _noise(datapath, rng, 2, _AIMED_TRIALS))
+        first, second = (x.astype(object) for x in offset_noise(datapath, rng, 2, _AIMED_TRIALS))
         start = sums(first)[row]
         start, span = start.astype(object), (sums(second)[row] - start).astype(object)
         if not (grain := math.gcd(*span)):
