@@ -19,7 +19,6 @@ from playwright.sync_api import CDPSession, Page, sync_playwright
 from fixfilt.explorer.answers import Question, reply
 from fixfilt.explorer.presets import PRESETS
 
-TARGET_MS = 150
 MOVES = 20
 OFFLINE = "--disable-background-networking --disable-component-update --disable-sync --disable-quic"
 
@@ -80,8 +79,13 @@ def measure(page: Page, session: CDPSession, preset: str, card: str, key: str, s
             # Every other move comes while the last one is being sized.
             page.wait_for_timeout(250 * (move % 2))
         settle(page)
-        most = sorted(walls)[MOVES * 9 // 10 - 1]
-        times = (statistics.median(walls), most, server_cpu(preset), statistics.median(cpus))
+        ninth_decile = sorted(walls)[MOVES * 9 // 10 - 1]
+        times = (
+            statistics.median(walls),
+            ninth_decile,
+            server_cpu(preset),
+            statistics.median(cpus),
+        )
         figures = [f"{each:.0f}" for each in times]
     sized = []
     for _ in range(5):
@@ -99,7 +103,7 @@ def run(url: str) -> None:
         settle(page)
         session = page.context.new_cdp_session(page)
         session.send("Performance.enable", {"timeDomain": "threadTicks"})
-        print(f"Median milliseconds after a slider moves. The curves' target is {TARGET_MS}.\n")
+        print("Median milliseconds after a slider moves.\n")
         print("| Example | Slider | Curves | 9 in 10 | Server CPU | Page CPU | Quantized curve |")
         print("|---|---|--:|--:|--:|--:|--:|")
         for case in CASES:
@@ -108,9 +112,12 @@ def run(url: str) -> None:
 
 def main() -> None:
     command = [sys.executable, "-m", "fixfilt", "explore", "--no-browser"]
+    start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
-            run(re.findall(r"http://\S+", server.stdout.readline())[0])
+            url = re.findall(r"http://\S+", server.stdout.readline())[0]
+            print(f"The server starts in {time.perf_counter() - start:.1f} s.")
+            run(url)
         finally:
             server.terminate()
 

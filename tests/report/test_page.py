@@ -87,6 +87,15 @@ def test_a_report_does_not_depend_on_what_bokeh_drew_before(design):
     assert design.report() == first
 
 
+def test_bokehs_settings_do_not_reach_the_report(design, monkeypatch):
+    expected = design.report()
+    monkeypatch.setenv("BOKEH_RESOURCES", "cdn")
+    monkeypatch.setenv("BOKEH_MINIFIED", "no")
+    monkeypatch.setenv("BOKEH_SIMPLE_IDS", "no")
+    embed._empty_figure.cache_clear()
+    assert design.report() == expected
+
+
 def test_no_simulation_is_no_pass(design):
     assert verdict(design.report()).startswith("Not verified")
 

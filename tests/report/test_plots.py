@@ -12,6 +12,7 @@ from fixfilt.errors import InputError
 from fixfilt.report import svg
 from fixfilt.report.chart import Chart, minmax_points
 from fixfilt.report.curves import CURVES
+from fixfilt.report.figures import standalone_figure
 from fixfilt.report.plots import chart
 
 FS = 48000
@@ -176,6 +177,23 @@ def test_every_plot_is_a_bokeh_figure_that_can_be_drawn_on_and_combined(coarse):
     assert json.dumps(json_item(column(figures))).count('"name": "Figure"') == len(names)
     data = figures[0].select_one({"tags": "quantized"}).data_source.data
     assert data["y"][0] == pytest.approx(0, abs=1e-9)  # 12/64 over 12/64
+
+
+def test_bokeh_is_not_asked_to_typeset_titles_or_row_labels():
+    from bokeh.models import PlainText
+
+    axes = {"x_label": "", "y_label": "", "x_limits": (0, 1), "y_limits": (0, 1)}
+    figure = standalone_figure(Chart(title="$$a$$", rows=("$$b$$",), layers={}, **axes))
+    texts = [figure.title.text, figure.yaxis[0].major_label_overrides[0]]
+    assert [(type(each), each.text) for each in texts] == [
+        (PlainText, "$$a$$"),
+        (PlainText, "$$b$$"),
+    ]
+
+
+def test_a_log_axis_spans_more_than_the_two_decades_that_bokeh_ticks_linearly():
+    design = design_of({"type": "notch", "frequency": 200, "q": 10}, sample_rate=2000)
+    assert chart(design, "magnitude", log=True).x_limits == (1, 1000)
 
 
 @pytest.mark.parametrize(
