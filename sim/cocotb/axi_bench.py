@@ -22,7 +22,8 @@ FRAMES = int(os.environ.get("FIXFILT_FRAMES", "1000"))
 
 class Bench:
     def __init__(self, dut, pauses):
-        self.dut, self.random = dut, random.Random(1)
+        self.dut = dut
+        self.random = random.Random(1)
         dut.rst.value = 1
         if DESIGN.writable:
             dut.coef_we.value = dut.coef_swap.value = 0
@@ -65,11 +66,15 @@ class Bench:
         while dut.coef_busy.value:
             await RisingEdge(dut.clk)
         for address, coefficient in enumerate(DESIGN.writable.values()):
-            code = coefficient.code - (coefficient.code > 0) + (coefficient.code < 0)
-            dut.coef_addr.value, dut.coef_data.value = address, code % 2 ** len(dut.coef_data)
+            code = coefficient.code
+            if code:
+                code += -1 if code > 0 else 1
+            dut.coef_addr.value = address
+            dut.coef_data.value = code % 2 ** len(dut.coef_data)
             dut.coef_we.value = 1
             await RisingEdge(dut.clk)
-        dut.coef_we.value, dut.coef_swap.value = 0, 1
+        dut.coef_we.value = 0
+        dut.coef_swap.value = 1
         await RisingEdge(dut.clk)
         dut.coef_swap.value = 0
 

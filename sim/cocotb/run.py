@@ -4,6 +4,7 @@ python sim/cocotb/run.py [SPEC]
 """
 
 import argparse
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -22,10 +23,13 @@ def main():
     parser.add_argument("--verilog", type=Path, help="a core to test in place of a fresh one")
     parser.add_argument("--frames", type=int, default=1000, help="input frames in each test")
     options = parser.parse_args()
+    if not shutil.which("iverilog"):
+        parser.error("iverilog is not on PATH. Install Icarus Verilog.")
     design = fixfilt.load(options.spec)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        core, lock = folder / "core.v", folder / "design.lock.json"
+        core = folder / "core.v"
+        lock = folder / "design.lock.json"
         core.write_text(options.verilog.read_text() if options.verilog else design.verilog())
         design.save(lock)
         runner = get_runner("icarus")

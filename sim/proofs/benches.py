@@ -8,7 +8,8 @@ from fixfilt.fixed.equations import Downsample, Upsample
 from fixfilt.hdl.plan import plan
 from fixfilt.hdl.ports import ports
 
-_TAKES, _GIVES = "s_axis_tvalid && s_axis_tready", "m_axis_tvalid && m_axis_tready"
+_TAKES = "s_axis_tvalid && s_axis_tready"
+_GIVES = "m_axis_tvalid && m_axis_tready"
 
 
 def _bench(design, rules, body, resets=True):
@@ -21,7 +22,7 @@ def _bench(design, rules, body, resets=True):
         f"module bench({', '.join(inputs)}, input reset, input pick, output alarm);",
         "reg started = 0;",
         "always @(posedge clk) started <= 1;",
-        f"wire rst = !started{' || reset' * resets};",
+        "wire rst = !started || reset;" if resets else "wire rst = !started;",
         *wires,
         f"{design.name} core({connected});",
         *body,
@@ -41,15 +42,16 @@ def _factors(design):
 
 def stream_bench(design, recurrence=None):
     """The rules of stream.v. `recurrence` is y in terms of x and x1, to check values by."""
-    core, width = plan(design), {port.name: port.width for port in ports(design)}
-    patience = core.startup + core.latency + core.clocks_per_sample
+    core = plan(design)
+    width = {port.name: port.width for port in ports(design)}
+    timeout = core.startup + core.latency + core.clocks_per_sample
     by_rate = "".join(f"rate == {r} ? {_factors(design.at_rate(r))} : " for r in design.rates)
     body = [
         f"reg [15:0] factors = {_factors(design)};",
         f"always @(posedge clk) if (rst) factors <= {by_rate}{_factors(design)};",
         "wire arrives, misbehaves, misplaced;",
         "wire [7:0] due;",
-        f"stream_rules #({width['m_axis_tdata']}, {design.channels}, {patience}) rules(",
+        f"stream_rules #({width['m_axis_tdata']}, {design.channels}, {timeout}) rules(",
         f"  clk, rst, factors[15:8], factors[7:0], {'coef_busy' if design.writable else 0},",
         "  s_axis_tvalid, s_axis_tready, m_axis_tvalid, m_axis_tready,",
         f"  {'m_axis_tlast' if design.channels > 1 else 1}, m_axis_tdata,",
@@ -71,7 +73,8 @@ def stream_bench(design, recurrence=None):
 
 def overflow_bench(design, verilog, module, registers):
     """A `module` of shift_only.v. `registers` gives the core's signal for each `core_` port."""
-    body, connected = ["assign alarm = 0;", "wire signed [27:0] y;"], []
+    body = ["assign alarm = 0;", "wire signed [27:0] y;"]
+    connected = []
     for port, signal in registers.items():
         ((bits, name),) = re.findall(rf"reg (\[\d+:0\]) (\w+_{signal}_state);", verilog)
         # Flattening joins a `hierconn` wire to its namesake in the core.

@@ -28,7 +28,8 @@ def rewired(design, verilog, faults):
         "end",
     ]
     for port in listed:
-        inner, outer = f"i_{port.name}", port.name
+        inner = f"i_{port.name}"
+        outer = port.name
         to, source = (inner, outer) if port.direction == "input" else (outer, inner)
         lines.append(f"assign {to} = {faults.get(port.name, source)};")
     wires = ", ".join(f".{port.name}(i_{port.name})" for port in listed)

@@ -25,19 +25,26 @@ class Circuit:
 
     @classmethod
     def parse(cls, text: str) -> "Circuit":
+        """Read an ASCII AIGER file. Inputs that nothing reads are left out."""
         header, *lines = text.splitlines()
-        rows = iter(lines)
-        inputs, latches, outputs, gates = (
-            [list(map(int, next(rows).split())) for _ in range(int(count))]
-            for count in header.split()[2:6]
-        )
-        outputs = [row[0] for row in outputs]
-        read = {x >> 1 for x in outputs} | {x >> 1 for row in latches + gates for x in row[1:]}
-        return cls([row[0] for row in inputs if row[0] >> 1 in read], latches, outputs, gates)
+        kind, _, *counts = header.split()
+        if kind != "aag":
+            raise ValueError("it is no ASCII AIGER file")
+        sections = []
+        for count in map(int, counts[:4]):
+            sections.append([[int(word) for word in line.split()] for line in lines[:count]])
+            lines = lines[count:]
+        input_rows, latches, output_rows, gates = sections
+        outputs = [literal for (literal,) in output_rows]
+        operands = [literal for row in latches + gates for literal in row[1:]]
+        nodes_read = {literal >> 1 for literal in outputs + operands}
+        inputs = [literal for (literal,) in input_rows if (literal >> 1) in nodes_read]
+        return cls(inputs, latches, outputs, gates)
 
     def step(self, states: np.ndarray) -> tuple[np.ndarray, bool]:
         """The successors of rows of bits under every input, and whether an output went high."""
-        choices = np.arange(1 << len(self.inputs))[:, None] >> np.arange(len(self.inputs)) & 1
+        count = len(self.inputs)
+        choices = (np.arange(1 << count)[:, None] >> np.arange(count)) & 1
         rows = np.hstack(
             [
                 np.repeat(states, len(choices), 0),
@@ -45,7 +52,8 @@ class Circuit:
             ]
         )
         # Each node's value is one integer, with a bit for each row.
-        ones, size = (1 << len(rows)) - 1, -(-len(rows) // 8)
+        ones = (1 << len(rows)) - 1
+        size = (len(rows) + 7) // 8
         values = {0: 0, 1: ones}
         sources = [latch[0] for latch in self.latches] + self.inputs
         for literal, column in zip(sources, np.packbits(rows.T, 1, "little"), strict=True):
@@ -61,11 +69,12 @@ class Circuit:
 
 
 def reachable(circuit: Circuit) -> np.ndarray | None:
-    """A row of latch values for each state; None if an output can go high."""
+    """The latches of each state, as rows, by breadth-first search. None if an output can be 1."""
     if len(circuit.inputs) > _MOST_INPUTS:
         raise TooLargeError(f"The control reads {len(circuit.inputs)} inputs.")
     newest = np.array([[latch[2:] == [1] for latch in circuit.latches]], np.uint8)
-    found, seen = [], {np.packbits(newest).tobytes()}
+    found = []
+    seen = {np.packbits(newest).tobytes()}
     while len(newest):
         found.append(newest)
         successors, alarm = circuit.step(newest)

@@ -93,8 +93,11 @@ SERIAL = {"architecture": "serial"}
 PAIRS = BIQUAD | {"sos": [[1, 1, 0, 1, 0, 0]], "coefficients": "s3/0", "state": "u1/0"}
 UNITY = PAIRS | {"sos": [[1, 0, 0, 1, 0, 0]]}
 ONE_BIT = {"input": "u1/0", "rounding": "floor", "overflow": "wrap"}
-FLOOR, ROOMY = {"rounding": "floor"}, {"rounding": "floor", "output": "s17/0"}
-FIRST, SECOND = {"s": "s", "y": "y"}, {"i": "i", "s": "s", "f": "f"}
+FLOOR = {"rounding": "floor"}
+WIDER_OUTPUT = {"rounding": "floor", "output": "s17/0"}
+# The core's signal for each register of the modules in shift_only.v.
+FIRST = {"s": "s", "y": "y"}
+SECOND = {"i": "i", "s": "s", "f": "f"}
 RINGING = {"alpha": "1/8", "beta": "1/2"}
 
 PROOFS = {
@@ -120,13 +123,16 @@ PROOFS = {
     ),
     "dc-blocker": Overflow(
         {"type": "dc_blocker", "alpha": "1/16"},
-        ROOMY,
+        WIDER_OUTPUT,
         "first_order #(.BLOCKER(1))",
         FIRST | {"y": "m"},
     ),
-    "lpf3": Overflow({"type": "lpf3"} | RINGING, ROOMY, "second_order", SECOND),
+    "lpf3": Overflow({"type": "lpf3"} | RINGING, WIDER_OUTPUT, "second_order", SECOND),
     "lpf6": Overflow(
-        {"type": "lpf6"} | RINGING, ROOMY, "second_order #(.BILINEAR(1))", SECOND | {"x": "x"}
+        {"type": "lpf6"} | RINGING,
+        WIDER_OUTPUT,
+        "second_order #(.BILINEAR(1))",
+        SECOND | {"x": "x"},
     ),
 }
 

@@ -70,16 +70,20 @@ class Synthesis(Result):
     def as_dict(self) -> dict[str, Any]:
         figures = asdict(self)
         del figures["netlist"]
-        routes = [r | {"critical_path": list(r["critical_path"])} for r in figures["routes"]]
-        lists = {"routes": routes, "notes": list(self.notes), "tools": list(self.tools)}
-        return figures | lists | {"mhz": self.mhz, "passed": self.passed}
+        figures["routes"] = [
+            route | {"critical_path": list(route["critical_path"])} for route in figures["routes"]
+        ]
+        figures["notes"] = list(self.notes)
+        figures["tools"] = list(self.tools)
+        return figures | {"mhz": self.mhz, "passed": self.passed}
 
     def _clock(self) -> str:
         if self.mhz is None:
             return "no path from register to register" if self.routes else "not routed"
-        text, each = f"{self.mhz:.1f} MHz", [route.mhz for route in self.routes if route.mhz]
-        if len(each) > 1:
-            text += f", the median of {len(each)} seeds ({min(each):.1f} to {max(each):.1f})"
+        text = f"{self.mhz:.1f} MHz"
+        clocks = [route.mhz for route in self.routes if route.mhz]
+        if len(clocks) > 1:
+            text += f", the median of {len(clocks)} seeds ({min(clocks):.1f} to {max(clocks):.1f})"
         if self.required_mhz:
             text += f"; {'meets' if self.passed else 'MISSES'} the spec's {self.required_mhz:g} MHz"
         return text

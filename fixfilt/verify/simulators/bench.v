@@ -41,10 +41,10 @@ module fixfilt_bench (
   wire reset = is_reset ^ 1'b{{ port_map.reset_low | int }};
   // In a reset, a generated core must ignore whatever else it is told.
   wire [2:0] noise = {{ "is_reset ? random[11:9] : 3'd0" if port_map.strict else "3'd0" }};
-  wire in_valid = acting && is_sample || noise[0];
+  wire in_valid = (acting && is_sample) || noise[0];
   wire in_last = in_valid ? is_last : random[8];
-  wire coef_we = strobe && is_write || noise[1];
-  wire coef_swap = strobe && is_swap || noise[2];
+  wire coef_we = (strobe && is_write) || noise[1];
+  wire coef_swap = (strobe && is_swap) || noise[2];
   wire [{{ layout.sample * 32 - 1 }}:0] in_data = in_valid ? sample :
 {% if not port_map.strict %}
     !armed ? 0 :
@@ -117,12 +117,13 @@ module fixfilt_bench (
   wire [{{ layout.output * 32 - 1 }}:0] output_words = out_data;
   assign record = {output_words, clocks, inputs_now, events};
 
-  wire [31:0] mixed = random ^ random << 13;
-  wire [31:0] mixed_twice = mixed ^ mixed >> 17;
+  // The random bits come from a 32-bit xorshift generator.
+  wire [31:0] mixed = random ^ (random << 13);
+  wire [31:0] mixed_twice = mixed ^ (mixed >> 17);
 
   always @(posedge clock) begin
     clocks <= clocks + 1;
-    random <= mixed_twice ^ mixed_twice << 5;
+    random <= mixed_twice ^ (mixed_twice << 5);
     if (advance) command <= next_command;
     waited <= advance ? 0 : waited + 1;
     acted <= !advance && (acted || acting);

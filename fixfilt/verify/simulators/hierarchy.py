@@ -47,7 +47,11 @@ def check_reader(elaborate: Elaborate, scratch: Path) -> None:
     keeps a core from being connected by a wrong or empty list of ports.
     """
     (scratch / "probe.v").write_text(_PROBE_TEXT, encoding="utf-8")
-    if elaborate(Sources((Path("probe.v"),)), "probe", {"WIDTH": "5"}) != _PROBE:
+    try:
+        found = elaborate(Sources((Path("probe.v"),)), "probe", {"WIDTH": "5"})
+    except CompileError as error:  # The tool is at fault, not the user's core.
+        raise ValueError(f"it rejects a known module. {error}") from None
+    if found != _PROBE:
         raise ValueError("the ports of a known module come out wrong")
 
 

@@ -1,6 +1,6 @@
 """What a bench is told and what it reports: rows of 32-bit words, lowest word first.
 
-`bench.v` and `simulators/pysim.py` both follow this, clock for clock.
+`bench.v` and `pysim.py` both follow this, clock for clock.
 
     command  control, count, sample..., setting...
     record   events, inputs taken since the reset, clock (two words), output...
@@ -98,26 +98,31 @@ def to_words(codes: Codes, count: int) -> Rows:
     """Each code as `count` words of two's complement."""
     words = np.empty((len(codes), count), np.uint32)
     for index in range(count):
-        shift = 32 * index if codes.dtype == object else min(32 * index, 63)
-        part = codes >> shift if shift else codes
-        words[:, index] = part & 0xFFFFFFFF if codes.dtype == object else part
+        if codes.dtype == object:
+            words[:, index] = (codes >> (32 * index)) & 0xFFFFFFFF
+        else:  # The assignment keeps the low 32 bits. Beyond bit 63, all are the sign.
+            words[:, index] = codes >> min(32 * index, 63) if index else codes
     return words
 
 
 def from_words(words: Rows, bits: int, signed: bool) -> Codes:
     """The integer in the low `bits` of each row."""
-    wide = bits + (not signed) > 64
-    codes = words[:, 0].astype(object if wide else np.int64)
+    fits_int64 = bits <= (64 if signed else 63)
+    codes = words[:, 0].astype(np.int64 if fits_int64 else object)
     for index in range(1, _words(bits)):
-        codes |= words[:, index].astype(codes.dtype) << 32 * index
-    if wide or not signed:
-        codes &= (1 << bits) - 1
-        return codes - (codes >> bits - 1 << bits) if signed else codes
-    return codes << 64 - bits >> 64 - bits
+        codes |= words[:, index].astype(codes.dtype) << (32 * index)
+    if signed and fits_int64:
+        spare = 64 - bits
+        return (codes << spare) >> spare  # This copies the sign into the spare bits.
+    codes &= (1 << bits) - 1
+    if signed:
+        sign = codes >> (bits - 1)
+        codes -= sign << bits
+    return codes
 
 
 def clock_of(record: Rows) -> int:
-    return int(record[2]) | int(record[3]) << 32
+    return int(record[2]) | (int(record[3]) << 32)
 
 
 def fault_of(records: Rows) -> Fault | None:

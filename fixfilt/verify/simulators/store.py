@@ -22,10 +22,12 @@ def folder() -> Path:
 def fetch(name: str, make: Maker, scratch: Path) -> Path:
     """The file `name` in `scratch`: a copy of the cached one, or else made now and cached.
 
-    The caller has its own copy, so the cache may be emptied at any time. One that cannot be
-    written only costs time.
+    `name` is KIND-DIGEST, with any suffix. `make` may itself fetch files of other kinds, since each
+    kind has its own locks. The caller has its own copy, so the cache may be emptied at any time. A
+    cache that cannot be written only costs time.
     """
-    cached, own = folder() / name, scratch / name
+    cached = folder() / name
+    own = scratch / name
     with ExitStack() as stack:
         with suppress(OSError):
             # Whoever comes second waits for the first, instead of making the same file.
