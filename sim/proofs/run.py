@@ -169,4 +169,8 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    try:
+        sys.exit(main())
+    except fixfilt.ToolError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

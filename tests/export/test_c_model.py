@@ -259,4 +259,5 @@ def test_dpi_in_verilator(tmp_path):
     sources = ["eq_dpi.sv", "top.sv", "eq_dpi.c", "eq_model.c"]
     subprocess.run(["verilator", "--binary", "--top", "top", *sources], cwd=tmp_path, check=True)
     printed = subprocess.check_output([tmp_path / "obj_dir" / "Vtop"], text=True).splitlines()
-    assert list(map(int, printed[:-1])) == model.run(x, raw=True).ravel().tolist()
+    values = [int(line) for line in printed if not line.startswith("- ")]  # Verilator's own lines
+    assert values == model.run(x, raw=True).ravel().tolist()

@@ -122,3 +122,13 @@ def test_a_users_text_survives_one_broken_simulator_but_not_two(design, fake_too
     fake_tool("iverilog", FAILS)
     with pytest.warns(ToolWarning), pytest.raises(ToolError, match="shared object"):
         design.verify(verilog=design.verilog(), effort="quick")
+
+
+@needs("iverilog", "verilator")
+def test_a_broken_verilator_is_not_blamed_on_a_users_core(design, fake_tool, tmp_path):
+    fake_tool("iverilog", FAILS)
+    fake_tool("verilator", '[ "$1" = --version ] && exec "$real" "$@"; echo no licence; exit 1')
+    (tmp_path / "mine.v").write_text(design.verilog())
+    with pytest.warns(ToolWarning) as caught, pytest.raises(ToolError, match="a known module"):
+        design.verify(dut=fixfilt.Dut(tmp_path / "mine.v"), effort="quick")
+    assert "no licence" in str(caught[-1].message)
