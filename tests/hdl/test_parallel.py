@@ -39,6 +39,18 @@ def tiny_equation(rng, rounding):
     return replace(datapath_of(Block("b", format(), (equation,))), target=target)
 
 
+def shows_its_rounding(dp, x):
+    """Whether each other rounding mode would give another output: `x` meets the ties."""
+    (block,) = dp.blocks
+    (equation,) = block.equations
+
+    def output(rounding):
+        changed = replace(block, equations=(replace(equation, rounding=rounding),))
+        return expected(datapath_of(changed), Run(x=x))
+
+    return [*map(output, ROUNDINGS)].count(output(equation.rounding)) == 1
+
+
 def tiny_case(seed):
     """A tiny equation, and an input that makes its output vary."""
     rng = random.Random(seed)
@@ -48,7 +60,11 @@ def tiny_case(seed):
         dp = tiny_equation(rng, roundings[seed % len(roundings)])
         return dp, noise(dp, 48, seed)
 
-    return draw_until(lambda case: is_active(*case), draw)
+    def accept(case):
+        # The first seed of each mode must meet ties of both signs, which rules out some formats.
+        return is_active(*case) and (seed > len(roundings) or shows_its_rounding(*case))
+
+    return draw_until(accept, draw)
 
 
 @pytest.mark.parametrize("seed", seeds(30, 400))
