@@ -26,7 +26,7 @@ def equations_and_frames(seed):
     longest = max(depth for block in dp.blocks for depth in block.depths.values())
     if plan(dp).clocks_per_sample * dp.channels <= 3:
         return dp, longest + 16
-    return dp, max(6, 16 // dp.channels)
+    return dp, max(10, 16 // dp.channels)
 
 
 def random_filters(seed):
