@@ -14,6 +14,7 @@ from fixfilt.fixed.formats import Format
 from fixfilt.fixed.linear import AnalogFilter, Linear, Row, Scheme
 
 Form = Literal["df1", "df2", "df2t", "delta"]
+"""The forms of a section. Each is the module of that name in `structures/forms/`."""
 
 
 class Section(NamedTuple):
@@ -140,3 +141,30 @@ class Cascade(Prototype):
     given: bool
     """The user wrote these sections. Otherwise their pairing, order and gains are open."""
     keys: CascadeSpec
+
+    @property
+    def keeps_sections(self) -> bool:
+        """Sections that the user wrote stay as they are once any key says how to build them."""
+        keys = self.keys
+        stated = (
+            keys.form or keys.coefficients or keys.state or keys.error_feedback or keys.writable
+        )
+        return len(self.sections) == 1 or (self.given and bool(stated))
+
+    def has_open_coefficients(self) -> bool:
+        return self.keys.coefficients is None
+
+    def is_writable(self) -> bool:
+        return self.keys.writable
+
+    def stated_state(self) -> Format | None:
+        return self.keys.state
+
+    def depends_on_input(self) -> bool:
+        # With a stated state, the input's range decides the gains of the sections and their forms.
+        all_decided = self.keeps_sections and self.keys.form is not None
+        return self.keys.state is not None and not all_decided
+
+    def can_add_guard_bits(self, *, error_is_stated: bool, output_is_stated: bool) -> bool:
+        # A stated state gets no more bits, but a quieter form can be chosen for it.
+        return error_is_stated and self.keys.state is not None and self.keys.form is None

@@ -24,6 +24,34 @@ class Prototype:
     response_error: float = math.inf
     """The most that chosen coefficients may change the response, whatever the target allows."""
 
+    # Sizing knows a prototype through these methods alone. The defaults suit one whose structure
+    # has exact constants.
+
+    def has_open_coefficients(self) -> bool:
+        """Whether its structure rounds coefficients to meet the `tolerance` of its context."""
+        return False
+
+    def is_writable(self) -> bool:
+        """Whether its coefficients can be written at run time."""
+        return False
+
+    def stated_state(self) -> Format | None:
+        """The format that the user gave its signals, if any."""
+        return None
+
+    def depends_on_input(self) -> bool:
+        """Whether its structure must be built again when the format of its input changes."""
+        return True
+
+    def can_add_guard_bits(self, *, error_is_stated: bool, output_is_stated: bool) -> bool:
+        """Whether its structure may be built for a finer output, so that it rounds less.
+
+        Args:
+            error_is_stated: The spec has a `max_error_lsb`.
+            output_is_stated: The stage ends in its own `output` format or in the design's.
+        """
+        return False
+
 
 @dataclass(frozen=True)
 class DesignContext:

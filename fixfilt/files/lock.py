@@ -9,9 +9,11 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from fixfilt.errors import InputError
+from fixfilt.files.lock_migrations import MIGRATIONS
 from fixfilt.fixed.datapath import Datapath
+from fixfilt.version import __version__
 
-LOCK_VERSION = 1
+LOCK_VERSION = 2
 
 
 @cache
@@ -35,7 +37,8 @@ def _layout(value: Any, indent: str = "") -> str:
 
 def dump_lock(datapath: Datapath) -> str:
     plain = Datapath(**{f.name: getattr(datapath, f.name) for f in dataclasses.fields(Datapath)})
-    return _layout({"version": LOCK_VERSION, **_adapter().dump_python(plain, mode="json")}) + "\n"
+    heading = {"version": LOCK_VERSION, "fixfilt": __version__}
+    return _layout(heading | _adapter().dump_python(plain, mode="json")) + "\n"
 
 
 def _check_keys(given: Any, read: Any, place: str) -> None:
@@ -65,10 +68,14 @@ def parse_lock(text: str) -> Datapath:
     version = data.pop("version", None) if isinstance(data, dict) else None
     if version is None or "stages" not in data:
         raise InputError("is not a fixfilt lock file. Give a .toml spec or a NAME.lock.json.")
-    if version != LOCK_VERSION:
+    if version not in range(1, LOCK_VERSION + 1):
         raise InputError(
-            f"has version {version!r}, and this fixfilt reads {LOCK_VERSION}. Upgrade fixfilt."
+            f"has version {version!r}, and this fixfilt reads 1 to {LOCK_VERSION}. Upgrade fixfilt."
         )
+    data.pop("fixfilt", None)  # The release that wrote the file is for its readers, not for us.
+    for older, migrate in MIGRATIONS.items():
+        if version <= older:
+            migrate(data)
     try:
         datapath = _adapter().validate_python(data)
     except ValidationError as failure:

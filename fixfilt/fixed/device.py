@@ -8,7 +8,8 @@ class Device:
     """Rough prices and delays, by which one implementation is preferred to another.
 
     They are estimates; `fixfilt synth` measures. Changing one changes the hardware that designs
-    get. A name ends in its unit: `luts` are four-input logic cells, and delays include routing.
+    get. A name ends in its unit: `luts` are four-input logic cells, `cells` are flip-flops or bits
+    of an adder, and delays include routing.
     """
 
     dsp_against_adders_luts: int
@@ -27,6 +28,15 @@ class Device:
     """The bits of distributed RAM that one LUT buys, its addressing included."""
     lut_rom_bits: int
     """The bits of ROM that one LUT buys."""
+
+    product_cells: float
+    """A product of any size, when sizing compares forms: a DSP block or a serial pass."""
+    quantizer_cells: float
+    """A quantizer in a section, which lengthens the path around its loop."""
+    serial_quantizer_cells: float
+    """The same in a serial core, which waits for each and cares less for word lengths."""
+    section_output_bit_cells: float
+    """Each bit that a section hands to the next."""
 
     lut_delay_ns: float
     """One level of logic."""
@@ -54,6 +64,10 @@ ECP5 = Device(
     block_ram_bits=18 * 1024,
     lut_ram_bits=10,
     lut_rom_bits=12,
+    product_cells=16.0,
+    quantizer_cells=40.0,
+    serial_quantizer_cells=200.0,
+    section_output_bit_cells=6.0,
     lut_delay_ns=1.0,
     multiplier_delay_ns=6.0,
     carry_base_delay_ns=1.6,

@@ -96,7 +96,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Equation:
-    """One signal: an exact sum, divided by `divisor`, rounded, then confined to `format`.
+    """One signal: an exact sum, divided by `divisor`, rounded, and brought into `format`.
 
     A `modular` equation wraps by design, as a CIC's integrators do, so its wraps are no overflow.
     """
@@ -206,15 +206,22 @@ def _lower(equation: Equation, formats: Mapping[str, Format]) -> Sum:
 
 @dataclass(frozen=True)
 class Block:
-    """Equations evaluated in order, once per sample, from state zero. The last is the output."""
+    """Equations evaluated in order, once per sample, from state zero. The last is the output.
+
+    `form` says which structure the equations are, as "df1" or "combs" does, for the tools that
+    must know: never guess that from names. It has no part in what the block computes.
+    """
 
     kind: Literal["block"] = field(default="block", kw_only=True, repr=False)
     name: str
+    form: str | None = field(default=None, kw_only=True)
     input: Format
     equations: tuple[Equation, ...]
 
     def __post_init__(self) -> None:
         check_inner_name(self.name)
+        if self.form is not None:
+            check_inner_name(self.form)
         names = [INPUT, *(equation.name for equation in self.equations)]
         if len(set(names)) != len(names) or not self.equations:
             raise InputError(f"block {self.name} needs equations with distinct names, none x.")

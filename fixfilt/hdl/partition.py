@@ -7,13 +7,14 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Literal
 
-from fixfilt.fixed.datapath import Datapath, Stage
+from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Block, Downsample, Step, Upsample
 from fixfilt.hdl.parallel.lowering import clock_budget, lower
 from fixfilt.hdl.ports import control_ports
 from fixfilt.hdl.ranges import proved_ranges
 from fixfilt.hdl.serial import SerialPlan, plan_serial
 from fixfilt.hdl.unit import UnitContext
+from fixfilt.structures.cic import is_cic
 
 Architecture = Literal["parallel", "serial", "cic", "none"]
 
@@ -34,10 +35,6 @@ class Run:
     @property
     def blocks(self) -> tuple[Block, ...]:
         return tuple(step for step in self.steps if isinstance(step, Block))
-
-
-def is_cic(stage: Stage) -> bool:
-    return stage.type in ("cic_decimator", "cic_interpolator") or bool(stage.rates)
 
 
 def only_requantizes(blocks: Iterable[Block]) -> bool:
@@ -193,7 +190,8 @@ def choose(datapath: Datapath) -> list[Run]:
     weighs = target.architecture == "auto" and target.clock and target.multipliers != "logic"
 
     def is_free(piece: Run) -> bool:
-        return bool(piece.blocks) and not is_cic(datapath.stages[piece.stages[0]])
+        stage = datapath.stages[piece.stages[0]]
+        return bool(piece.blocks) and not is_cic(stage) and not stage.rates
 
     for free, pieces in _grouped(_timed(datapath, list(_pieces(datapath))), is_free):
         filters = not only_requantizes(block for piece in pieces for block in piece.blocks)

@@ -20,12 +20,12 @@ from fixfilt.hdl.partition import (
     choose,
     clocks_available,
     clocks_before,
-    is_cic,
     only_requantizes,
 )
 from fixfilt.hdl.rate_change import Buffer, Downsampler, EarlyDownsampler, Pacer, Upsampler
 from fixfilt.hdl.unit import UnitPlan
 from fixfilt.result import Result
+from fixfilt.structures.cic import is_cic
 from fixfilt.text import counted
 
 # Delays are estimated for an ECP5. An iCE40 UltraPlus is about this many times slower.

@@ -7,16 +7,14 @@ from fractions import Fraction
 from typing import Any
 
 from fixfilt.analysis.norms.signal_flow import ENTRY
-from fixfilt.design.sos import Cascade
 from fixfilt.design.spec import Spec
 from fixfilt.design.stage import DesignContext, Prototype, StageSpec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
-from fixfilt.fixed.equations import INPUT, Block, Downsample, Equation, Step, Term, Upsample
+from fixfilt.fixed.equations import INPUT, Downsample, Equation, Step, Term, Upsample
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_WORD
 from fixfilt.response.mask import check_scheme
-from fixfilt.sizing.sections import cascade
 from fixfilt.structures.draft import EXACT, ROUNDED, Draft, Node, Realization, StageContext, realize
 
 DraftStep = Draft | Downsample | Upsample
@@ -26,7 +24,12 @@ _LIKELY_GUARD_BITS = 4  # of a stage's input, until it is known
 
 
 def _ending_in(steps: list[DraftStep], name: str, output: Node, merged: Node) -> list[DraftStep]:
-    """Steps whose last node has the format of `output`. A last sum becomes `merged` if it can."""
+    """`steps`, made to end in the format of the quantizer `output`.
+
+    If they end in an open sum that nothing else reads, that sum takes the format, so that the value
+    is rounded once; a `ROUNDED` one takes the modes of `merged`. Otherwise `output` follows in a
+    block of its own, called `name`.
+    """
     last = steps[-1]
     if isinstance(last, Draft):
         node = last.nodes[-1]
@@ -44,12 +47,13 @@ class StageBuilder:
     """One stage. Its drafts have design-wide names and end in the stated output formats."""
 
     def __init__(self, spec: Spec, index: int, rate: Fraction, input: Format) -> None:
-        self._spec, self.number = spec, index + 1
+        self._spec = spec
+        self.number = index + 1
         self.keys: StageSpec = spec.stage[index]
-        self._context = DesignContext(rate, spec.stage[:index], spec.stage[index + 1 :])
+        self._design_context = DesignContext(rate, spec.stage[:index], spec.stage[index + 1 :])
         with located(f"stage {self.number}"):
-            self.prototype: Prototype = self.keys.prototype(self._context)
-        self.site = StageContext(
+            self.prototype: Prototype = self.keys.prototype(self._design_context)
+        self.context = StageContext(
             input,
             self.keys.output or spec.output_format,
             self.keys.rounding or spec.rounding,
@@ -60,12 +64,12 @@ class StageBuilder:
         self.steps: tuple[DraftStep, ...] = ()
 
     @property
-    def writable(self) -> bool:
-        return isinstance(self.prototype, Cascade) and self.prototype.keys.writable
+    def is_last(self) -> bool:
+        return self.number == len(self._spec.stage)
 
     @property
-    def raw_gain(self) -> float:
-        """What a CIC stage leaves uncorrected; 1 for any other."""
+    def uncorrected_gain(self) -> float:
+        """The gain of running sums that the stage does not divide out; at least 1."""
         ideal = self.prototype.ideal
         return max(1.0, float(ideal.gain * math.prod(ideal.boxcars) / ideal.up))
 
@@ -74,44 +78,48 @@ class StageBuilder:
         return [step for step in self.steps if isinstance(step, Draft)]
 
     @property
-    def outputs(self) -> set[str]:
-        """The paths of the nodes that round to the stage's or the design's stated output format."""
-        count = bool(self.keys.output) + (self.number == len(self._spec.stage))
-        stated = (self.keys.output, self._spec.output_format)
-        ends = [(draft.name, draft.nodes[-1]) for draft in self.drafts[::-1][:count]]
-        return {f"{name}.{node.name}" for name, node in ends if node.format in stated}
+    def output_paths(self) -> set[str]:
+        """The nodes that round to the stage's or the design's stated output format."""
+        stated = [self.keys.output] if self.keys.output else []
+        if self.is_last:
+            stated.append(self._spec.output_format)
+        final = self.drafts[::-1][: len(stated)]
+        return {draft.path(draft.nodes[-1]) for draft in final if draft.nodes[-1].format in stated}
 
-    def build(self, **site: Any) -> bool:
-        """Build the drafts, with these changes to the site. True if they are not as before."""
-        self.site, before = replace(self.site, **site), self.steps
+    def build(self, **changes: Any) -> bool:
+        """Build the drafts, with these changes to the context. True if they are not as before."""
+        before = self.steps
+        self.context = replace(self.context, **changes)
         with located(f"stage {self.number}"):
-            self.built: Realization = realize(self.prototype, self.site)
-            if self.prototype.scheme and getattr(self.keys, "coefficients", None):
+            self.built: Realization = realize(self.prototype, self.context)
+            if not self.prototype.has_open_coefficients():
                 self._meet_scheme()
         self.steps = tuple(map(self._named, self._with_outputs(list(self.built.steps))))
         return self.steps != before
 
-    def fit(self, input: Format) -> bool:
-        """Take the format that really arrives. True if that changes the drafts."""
-        if input == self.site.input:
-            return False
-        if isinstance(self.prototype, Cascade) and not cascade.follows_input(self.prototype):
+    def take_input(self, input: Format) -> bool:
+        """Replace the guess at the input's format. True if that changes the drafts."""
+        if input == self.context.input or not self.prototype.depends_on_input():
             return False
         return self.build(input=input)
 
     def _meet_scheme(self) -> None:
         """Raise the order if stated coefficients need more margin, or else say that they miss."""
-        rate, keys, scheme = self.site.sample_rate, self.keys, self.prototype.scheme
-        assert scheme
+        scheme = self.prototype.scheme
+        if scheme is None:
+            return
+        rate = self.context.sample_rate
         check = check_scheme(self.built.quantized, scheme, rate)
         if check.passed:
             return
+        keys: StageSpec | None = self.keys
         for _ in range(_SPARE_ORDERS):
-            if (with_higher_order := keys.with_higher_order(rate)) is None:
+            keys = keys and keys.with_higher_order(rate)
+            if keys is None:
                 break
-            keys = with_higher_order
             try:
-                built = realize(prototype := keys.prototype(self._context), self.site)
+                prototype = keys.prototype(self._design_context)
+                built = realize(prototype, self.context)
             except InputError:
                 break
             if check_scheme(built.quantized, scheme, rate).passed:
@@ -121,16 +129,16 @@ class StageBuilder:
         self.built = replace(self.built, choices=(*self.built.choices, note))
 
     def _with_outputs(self, steps: list[DraftStep]) -> list[DraftStep]:
-        spec, site = self._spec, self.site
+        spec, context = self._spec, self.context
         steps = [self._with_modes(step) if isinstance(step, Draft) else step for step in steps]
         if self.keys.output:
-            output = Node("y", (Term(INPUT),), self.keys.output, site.rounding, site.overflow)
+            output = Node("y", (Term(INPUT),), self.keys.output, context.rounding, context.overflow)
             steps = _ending_in(steps, "result", output, output)
-        if self.number == len(spec.stage):
+        if self.is_last:
             output = Node("y", (Term(INPUT),), spec.output_format, spec.rounding, spec.overflow)
             # A sum that is both the stage's and the output takes whichever mode was stated.
             unstated = {"rounding", "overflow"} - spec.model_fields_set
-            merged = replace(output, **{mode: getattr(site, mode) for mode in unstated})
+            merged = replace(output, **{mode: getattr(context, mode) for mode in unstated})
             steps = _ending_in(steps, "output", output, merged)
         return steps
 
@@ -138,8 +146,8 @@ class StageBuilder:
         nodes = (
             replace(
                 node,
-                rounding=node.rounding or self.site.rounding,
-                overflow=node.overflow or self.site.overflow,
+                rounding=node.rounding or self.context.rounding,
+                overflow=node.overflow or self.context.overflow,
             )
             for node in draft.nodes
         )
@@ -151,74 +159,74 @@ class StageBuilder:
         return step
 
 
-def equation(node: Node, format: Format, *, wrap: bool = False) -> Equation:
-    assert node.rounding and node.overflow
-    overflow = "wrap" if wrap else node.overflow
-    return Equation(
-        node.name, node.terms, format, node.rounding, overflow, node.divisor, node.modular
-    )
-
-
 class ChainBuilder:
-    """The parts of a spec, which `Part.build` must be called on before they have drafts."""
+    """The stages of a spec. Each has no drafts until its `build` is called."""
 
     def __init__(self, spec: Spec) -> None:
-        self.spec, self.target = spec, spec.target.resolved()
-        self.parts: list[StageBuilder] = []
-        rate, arriving = spec.sample_rate, spec.input_format
-        integer = arriving.word - arriving.frac + 1
+        self.spec = spec
+        self.target = spec.target.resolved()
+        self.stages: list[StageBuilder] = []
+        rate = spec.sample_rate
+        arriving = spec.input_format
+        # Each later stage starts with a guess at its input's format.
+        integer_bits = arriving.word - arriving.frac + 1
+        frac = spec.output_format.frac + _LIKELY_GUARD_BITS
         for index, keys in enumerate(spec.stage):
-            self.parts.append(part := StageBuilder(spec, index, rate, arriving))
-            rate = rate * part.prototype.ideal.up / part.prototype.ideal.down
-            frac = spec.output_format.frac + _LIKELY_GUARD_BITS
-            integer += math.ceil(math.log2(part.raw_gain))
-            likely = Format(True, min(max(integer + frac, 8), MAX_WORD // 2), min(frac, MAX_WORD))
-            arriving = keys.output or getattr(keys, "state", None) or likely
+            stage = StageBuilder(spec, index, rate, arriving)
+            self.stages.append(stage)
+            rate = rate * stage.prototype.ideal.up / stage.prototype.ideal.down
+            integer_bits += math.ceil(math.log2(stage.uncorrected_gain))
+            word = min(max(integer_bits + frac, 8), MAX_WORD // 2)
+            guess = Format(True, word, min(frac, MAX_WORD))
+            arriving = keys.output or stage.prototype.stated_state() or guess
 
     def nodes(self) -> Iterator[tuple[StageBuilder, Node]]:
         """Every node, with design-wide names for itself and its operands."""
         arriving = ENTRY
-        for part in self.parts:
-            for draft in part.drafts:
-                paths = {node.name: f"{draft.name}.{node.name}" for node in draft.nodes}
+        for stage in self.stages:
+            for draft in stage.drafts:
+                paths = {node.name: draft.path(node) for node in draft.nodes}
                 paths[INPUT] = arriving
                 for node in draft.nodes:
                     terms = tuple(replace(term, signal=paths[term.signal]) for term in node.terms)
                     arriving = paths[node.name]
-                    yield part, replace(node, name=arriving, terms=terms)
+                    yield stage, replace(node, name=arriving, terms=terms)
 
-    def wide(self, fracs: dict[str, int] | None = None) -> Datapath:
-        """The design with the widest words for the open signals, to be analysed."""
+    def widest(self, fracs: dict[str, int] | None = None) -> Datapath:
+        """The design with the longest words for the open signals, so that they cannot overflow."""
 
-        def widest(path: str, node: Node) -> Equation:
+        def complete(path: str, node: Node) -> Equation:
             if isinstance(node.format, Format):
-                return equation(node, node.format)
-            return equation(node, Format(True, MAX_WORD, fracs[path] if fracs else 0))
+                return node.sized(node.format)
+            return node.sized(Format(True, MAX_WORD, fracs[path] if fracs else 0))
 
-        return self.datapath(widest)
+        return self._datapath(complete)
 
-    def datapath(self, complete: Callable[[str, Node], Equation]) -> Datapath:
+    def _datapath(self, complete: Callable[[str, Node], Equation]) -> Datapath:
         """The design, with the equation that `complete` gives for each path and node."""
-        spec, stages, arriving = self.spec, [], self.spec.input_format
-        for part in self.parts:
+        spec = self.spec
+        arriving = spec.input_format
+        stages = []
+        for stage in self.stages:
             steps: list[Step] = []
-            for step in part.steps:
+            for step in stage.steps:
                 if isinstance(step, Draft):
-                    equations = (complete(f"{step.name}.{node.name}", node) for node in step.nodes)
-                    steps.append(block := Block(step.name, arriving, tuple(equations)))
+                    equations = [complete(step.path(node), node) for node in step.nodes]
+                    block = step.sized(arriving, equations)
+                    steps.append(block)
                     arriving = block.output
                 else:
                     steps.append(step)
             stages.append(
                 Stage(
-                    type=part.keys.type,
+                    type=stage.keys.type,
                     steps=tuple(steps),
-                    ideal=part.prototype.ideal,
-                    quantized=part.built.quantized,
-                    analog=part.prototype.analog,
-                    scheme=part.prototype.scheme,
-                    rates=part.built.rates,
-                    choices=part.prototype.choices + part.built.choices,
+                    ideal=stage.prototype.ideal,
+                    quantized=stage.built.quantized,
+                    analog=stage.prototype.analog,
+                    scheme=stage.prototype.scheme,
+                    rates=stage.built.rates,
+                    choices=stage.prototype.choices + stage.built.choices,
                 )
             )
         return Datapath(

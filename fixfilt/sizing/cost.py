@@ -4,10 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from fixfilt.fixed.datapath import Datapath
+from fixfilt.fixed.device import ECP5
 from fixfilt.fixed.equations import INPUT, Block, Coefficient, Equation
 from fixfilt.structures.draft import Node
-
-_PER_PRODUCT = 16.0  # Whatever its size, a product takes a DSP block or a serial core's clocks.
 
 
 def _adders(coefficient: Coefficient, dsp_width: int) -> float:
@@ -26,10 +25,11 @@ def bit_costs(nodes: tuple[Node | Equation, ...], dsp_width: int) -> dict[str, f
     depths: Counter[str] = Counter()
     costs: dict[str, float] = {}
     for node in nodes:
+        adders = 1 if len(node.terms) > 1 else 0
         for term in node.terms:
             if term.constant_factor:
                 depths[term.signal] = max(depths[term.signal], term.delay)
-                costs[term.signal] = costs.get(term.signal, 0.0) + (len(node.terms) > 1)
+                costs[term.signal] = costs.get(term.signal, 0.0) + adders
     for coefficient, signal, _ in _products(nodes):
         costs[signal] += _adders(coefficient, dsp_width)
     return {signal: cost + depths[signal] for signal, cost in costs.items()}
@@ -38,19 +38,20 @@ def bit_costs(nodes: tuple[Node | Equation, ...], dsp_width: int) -> dict[str, f
 def cost(nodes: tuple[Node | Equation, ...], words: Mapping[str, float], dsp_width: int) -> float:
     """Of one block, given the word length of each signal."""
     bits = sum(each * words[signal] for signal, each in bit_costs(nodes, dsp_width).items())
-    return bits + _PER_PRODUCT * len(_products(nodes))
+    return bits + ECP5.product_cells * len(_products(nodes))
 
 
 def state_bits(datapath: Datapath) -> int:
     """The bits of one channel's delays. A signal that two blocks delay counts once."""
-    total = carried = 0
+    total = 0
+    shared = 0  # How many past samples of its input a block gets from the block before.
     for step in datapath.steps:
         if not isinstance(step, Block):
-            carried = 0
+            shared = 0
             continue
-        depths = {**step.depths, INPUT: max(0, step.depths[INPUT] - carried)}
+        depths = {**step.depths, INPUT: max(0, step.depths[INPUT] - shared)}
         total += sum(depth * step.formats[name].word for name, depth in depths.items())
-        carried = depths[step.equations[-1].name]
+        shared = depths[step.equations[-1].name]
     return total
 
 

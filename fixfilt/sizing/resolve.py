@@ -1,4 +1,16 @@
-"""From a spec to a datapath: every choice that the spec leaves open, made and checked."""
+"""From a spec to a datapath: every choice that the spec leaves open, made and checked.
+
+Word lengths are chosen in three steps: the coefficients for the response (`coefficients/`), then
+each signal's fraction bits for the output error, then its integer bits for its range (`signals/`).
+
+The steps depend on each other. A CIC's registers follow from the format of its input, which follows
+from the errors of all the stages, the CIC's among them. So each stage starts with a guess at its
+input. When the real format changes a stage's equations, the stages before it keep their fraction
+bits and the rest is sized again. That point only moves toward the output, so this ends. If the
+stages that were kept leave the rest no room, sizing starts over with the better guesses, a limited
+number of times. Nothing rests on the search being right: a stated error target is checked at the
+end, against the proved bounds of the finished equations.
+"""
 
 from dataclasses import replace
 
@@ -9,55 +21,99 @@ from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import Block
 from fixfilt.sizing.chain import ChainBuilder, StageBuilder
 from fixfilt.sizing.coefficients.budget import build_within_tolerance
-from fixfilt.sizing.signals.budget import Budget
+from fixfilt.sizing.sections import cascade  # noqa: F401  It registers cascades with `realize`.
+from fixfilt.sizing.signals.budget import ErrorBudget
 from fixfilt.sizing.signals.fraction_bits import Fracs
-from fixfilt.sizing.signals.integer_bits import narrowed, spare_bits
+from fixfilt.sizing.signals.integer_bits import sized_block, spare_bits
 from fixfilt.structures.draft import AutoFormat, Draft
 from fixfilt.text import upper_text
 
-_RESTARTS = 3  # when the stages that are sized already leave too little for the rest
+_RESTARTS = 3
 
 
-def _formats_chosen(part: StageBuilder, blocks: list[Block]) -> list[str]:
+def resolve(spec: Spec) -> Datapath:
+    """Design every stage, and choose all that the spec leaves open."""
+    chain = ChainBuilder(spec)
+    build_within_tolerance(chain)
+    if chain.target.reference == "ideal":
+        ErrorBudget(chain, {}).lengthen_coefficients()
+    datapath = _size_signals(chain)
+    if chain.target.max_error_lsb is not None:
+        _check_error_target(datapath, chain.target.max_error_lsb)
+    return datapath
+
+
+def _size_signals(chain: ChainBuilder) -> Datapath:
+    restarts_left = _RESTARTS
+    first_open = 1  # The number of the first stage that may still change.
+    decided: Fracs = {}  # The fraction bits of the stages before it.
+    while True:
+        budget = ErrorBudget(chain, decided)
+        if budget.add_guard_bits(first_open):
+            continue
+        fracs = budget.fraction_bits(last_try=restarts_left == 0)
+        if fracs is None:
+            if not decided or restarts_left == 0:
+                raise budget.refusal()
+            restarts_left -= 1
+            first_open = 1
+            decided = {}
+            continue
+        result = _with_integer_bits(chain, fracs)
+        if isinstance(result, Datapath):
+            return result
+        first_open = result.number
+        decided = {
+            node.name: fracs[node.name]
+            for stage, node in chain.nodes()
+            if stage.number < first_open and isinstance(node.format, AutoFormat)
+        }
+
+
+def _with_integer_bits(chain: ChainBuilder, fracs: Fracs) -> Datapath | StageBuilder:
+    """The design; or the first stage that had to be rebuilt once its input's format was known."""
+    widest = chain.widest(fracs)
+    any_open = any(isinstance(node.format, AutoFormat) for _, node in chain.nodes())
+    ranges = bounds(widest, reference="quantized").nodes if any_open else {}
+    stages: list[Stage] = []
+    arriving = widest.input
+    writable_so_far = 0
+    for builder, stage in zip(chain.stages, widest.stages, strict=True):
+        if builder.take_input(arriving):
+            return builder
+        if builder.prototype.is_writable():
+            writable_so_far += 1
+        blocks = {}
+        with located(f"stage {builder.number}"):
+            for draft in builder.drafts:
+                block = sized_block(draft, arriving, ranges, spare_bits(writable_so_far))
+                blocks[draft.name] = block
+                arriving = block.output
+        steps = tuple(blocks[s.name] if isinstance(s, Draft) else s for s in builder.steps)
+        choices = (*stage.choices, *_describe_formats(builder.drafts, [*blocks.values()]))
+        stages.append(replace(stage, steps=steps, choices=choices))
+    return replace(widest, stages=tuple(stages))
+
+
+def _describe_formats(drafts: list[Draft], blocks: list[Block]) -> list[str]:
     lines = []
-    for draft, block in zip(part.drafts, blocks, strict=True):
+    for draft, block in zip(drafts, blocks, strict=True):
         names = (node.name for node in draft.nodes if isinstance(node.format, AutoFormat))
         if formats := ", ".join(f"{name} {block.formats[name]}" for name in names):
             lines.append(f"signals of {block.name}: {formats}")
     return lines
 
 
-def _with_ranges(chain: ChainBuilder, fracs: Fracs) -> Datapath | StageBuilder:
-    """The design; or the first part that had to be rebuilt once its input's format was known."""
-    wide = chain.wide(fracs)
-    unsized = any(isinstance(node.format, AutoFormat) for _, node in chain.nodes())
-    nodes = bounds(wide, reference="quantized").nodes if unsized else {}
-    stages: list[Stage] = []
-    arriving, writable = wide.input, 0
-    for part, stage in zip(chain.parts, wide.stages, strict=True):
-        if part.fit(arriving):
-            return part
-        writable += part.writable
-        blocks = {}
-        with located(f"stage {part.number}"):
-            for draft in part.drafts:
-                blocks[draft.name] = narrowed(draft, arriving, nodes, spare_bits(writable))
-                arriving = blocks[draft.name].output
-        steps = tuple(blocks[s.name] if isinstance(s, Draft) else s for s in part.steps)
-        choices = (*stage.choices, *_formats_chosen(part, [*blocks.values()]))
-        stages.append(replace(stage, steps=steps, choices=choices))
-    return replace(wide, stages=tuple(stages))
-
-
-def _check(datapath: Datapath, allowed: float) -> None:
-    """Hold a stated target against the bounds, which share nothing with the search's estimates."""
+def _check_error_target(datapath: Datapath, allowed: float) -> None:
+    """Refuse the design unless its proved bounds meet the stated `max_error_lsb`."""
     found = bounds(datapath)
     if not found.safe:
         path = next((p for p in found.unless if p in found.nodes[p].unless), found.unless[0])
         node = found.nodes[path]
         needs = f"It needs {node.bits} bits: give it those" if node.bits else "Give it more bits"
-        last = path == [*found.nodes][-1] and datapath.blocks[-1].equations[-1].overflow == "wrap"
-        other = 'use overflow = "saturate"' if last else "leave its format out"
+        is_output = path == [*found.nodes][-1]
+        output_wraps = is_output and datapath.blocks[-1].equations[-1].overflow == "wrap"
+        other = 'use overflow = "saturate"' if output_wraps else "leave its format out"
         problem = (
             f"{path} may overflow {node.format.describe()}, and then the error has no bound. "
             f"{needs}, or {other}."
@@ -67,37 +123,3 @@ def _check(datapath: Datapath, allowed: float) -> None:
     else:
         return
     raise InputError(f"max_error_lsb = {allowed:g} cannot be met: {problem}", ("[target]",))
-
-
-def resolve(spec: Spec) -> Datapath:
-    """Design every stage, and choose all that the spec leaves open.
-
-    Some structures depend on their input's format, which depends on all the others' errors. So
-    the chain is sized with guesses, then again from each stage whose guess was wrong.
-    """
-    chain, first, restarts = ChainBuilder(spec), 1, _RESTARTS
-    decided: Fracs = {}
-    build_within_tolerance(chain)
-    if chain.target.reference == "ideal":
-        Budget(chain, decided).lengthen_coefficients()
-    while True:
-        budget = Budget(chain, decided)
-        if budget.quieten(first):
-            continue
-        fracs = budget.fractions(lenient=not restarts)
-        if fracs is None:
-            if not decided or not restarts:
-                raise budget.refusal()
-            first, decided, restarts = 1, {}, restarts - 1
-            continue
-        result = _with_ranges(chain, fracs)
-        if isinstance(result, Datapath):
-            break
-        first = result.number
-        earlier = (node for part, node in chain.nodes() if part.number < first)
-        decided = {
-            node.name: fracs[node.name] for node in earlier if isinstance(node.format, AutoFormat)
-        }
-    if chain.target.max_error_lsb is not None:
-        _check(result, chain.target.max_error_lsb)
-    return result

@@ -1,4 +1,8 @@
-"""Structures turn a designed filter into equations. Importing one registers it with `realize`."""
+"""Structures turn a designed filter into equations. Importing one registers it with `realize`.
+
+Cascades of second-order sections are registered by `sizing.sections.cascade`, which picks among
+the forms in `forms/`.
+"""
 
 from fixfilt.structures import cic, fir, lpf
 

@@ -1,6 +1,5 @@
 """Hogenauer's cascaded integrator-comb filters."""
 
-import re
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,6 +10,10 @@ from fixfilt.fixed.formats import Format, power_of_two
 from fixfilt.fixed.rounding import to_code
 from fixfilt.structures.draft import ROUNDED, Draft, Node, Realization, StageContext, realize
 from fixfilt.structures.hogenauer import growth, interpolator_ranges, pruned_bits, pruning_error
+
+INTEGRATORS = "integrators"
+COMBS = "combs"
+"""The forms of a CIC's two blocks."""
 
 _MINUS = Fraction(-1)
 
@@ -26,7 +29,7 @@ def _integrators(formats: list[Format], modular: int) -> Draft:
         name = f"i{number}"
         nodes.append(_wrapping(name, (Term(source), Term(name, 1)), format, number <= modular))
         source = name
-    return Draft("integrators", tuple(nodes))
+    return Draft("integrators", tuple(nodes), form=INTEGRATORS)
 
 
 def _combs(formats: list[Format], delay: int, frac: int, modular: int) -> Draft:
@@ -39,14 +42,14 @@ def _combs(formats: list[Format], delay: int, frac: int, modular: int) -> Draft:
         terms = (Term(source), Term(source, delay, _MINUS))
         nodes.append(_wrapping(f"c{number}", terms, format, number > len(formats) - modular))
         source = f"c{number}"
-    return Draft("combs", tuple(nodes))
+    return Draft("combs", tuple(nodes), form=COMBS)
 
 
-def _dropped(keys: CicDecimator, site: StageContext, rate: int) -> list[int]:
+def _dropped(keys: CicDecimator, context: StageContext, rate: int) -> list[int]:
     if not keys.prune:
         return [0] * (2 * keys.order)
-    at_output = growth(keys.divisor(rate)) + site.input.frac - site.output.frac
-    most = site.input.word + growth(keys.raw_gain(rate)) - 2
+    at_output = growth(keys.divisor(rate)) + context.input.frac - context.output.frac
+    most = context.input.word + growth(keys.raw_gain(rate)) - 2
     return pruned_bits(keys.order, rate * keys.delay, min(at_output, most))
 
 
@@ -65,9 +68,9 @@ def _unwrapping(input: Format, combs: Format, gain: int) -> tuple[Node, ...]:
     )
 
 
-def _decimator(keys: CicDecimator, site: StageContext) -> tuple[Draft, Draft, tuple[Node, ...]]:
-    input, order, fastest = site.input, keys.order, keys.settings[-1]
-    each = [_dropped(keys, site, rate) for rate in keys.settings]
+def _decimator(keys: CicDecimator, context: StageContext) -> tuple[Draft, Draft, tuple[Node, ...]]:
+    input, order, fastest = context.input, keys.order, keys.settings[-1]
+    each = [_dropped(keys, context, rate) for rate in keys.settings]
     dropped = [min(bits) for bits in zip(*each, strict=True)]
     gain, error = keys.raw_gain(fastest), pruning_error(order, fastest * keys.delay, dropped)
     full = Format(input.signed, input.word + growth(gain), input.frac)
@@ -115,19 +118,19 @@ def _gain_table(keys: CicSpec, output: Format) -> tuple[Coefficient, tuple[RateS
 
 
 @realize.register
-def cic(prototype: Cic, site: StageContext) -> Realization:
+def cic(prototype: Cic, context: StageContext) -> Realization:
     """Integrators, a rate change and combs (the reverse to interpolate), then the gain."""
     keys, unwrapping = prototype.keys, tuple[Node, ...]()
     change: Downsample | Upsample
     if isinstance(keys, CicDecimator):
-        change, (first, second, unwrapping) = Downsample(keys.rate), _decimator(keys, site)
+        change, (first, second, unwrapping) = Downsample(keys.rate), _decimator(keys, context)
     else:
-        change, (first, second) = Upsample(keys.rate), _interpolator(keys, site.input)
+        change, (first, second) = Upsample(keys.rate), _interpolator(keys, context.input)
     terms = tuple(Term(node.name) for node in unwrapping) or (Term(INPUT),)
     gain = Node("y", terms, ROUNDED, divisor=keys.divisor(keys.rate))
     quantized, settings = prototype.ideal, tuple[RateSetting, ...]()
     if keys.rates:
-        coefficient, settings = _gain_table(keys, site.output)
+        coefficient, settings = _gain_table(keys, context.output)
         quantized = settings[keys.settings.index(keys.rate)].quantized
         gain = Node(
             "y", (Term(INPUT, coefficient=None if keys.gain == "none" else coefficient),), ROUNDED
@@ -136,11 +139,19 @@ def cic(prototype: Cic, site: StageContext) -> Realization:
     return Realization(steps, quantized, settings)
 
 
+def is_cic(stage: Stage) -> bool:
+    return any(block.form == INTEGRATORS for block in stage.blocks)
+
+
 def register_widths(stage: Stage) -> list[int] | None:
     """The word lengths of a CIC stage's integrators, then of its combs. None for other stages."""
-    if not stage.type.startswith("cic_"):
+    if not is_cic(stage):
         return None
-    equations = [equation for block in stage.blocks for equation in block.equations]
     return [
-        e.format.word for kind in "ic" for e in equations if re.fullmatch(rf"{kind}\d+", e.name)
+        equation.format.word
+        for form in (INTEGRATORS, COMBS)
+        for block in stage.blocks
+        if block.form == form
+        for equation in block.equations
+        if any(term.delay for term in equation.terms)  # The others only prune.
     ]

@@ -1,5 +1,6 @@
 """Equations whose formats may still be open: what a structure returns and sizing completes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import singledispatch
@@ -7,7 +8,7 @@ from functools import singledispatch
 from fixfilt.design.stage import Prototype
 from fixfilt.fixed.bits import fraction_bits, split_twos
 from fixfilt.fixed.datapath import RateSetting
-from fixfilt.fixed.equations import Coefficient, Downsample, Term, Upsample
+from fixfilt.fixed.equations import Block, Coefficient, Downsample, Equation, Term, Upsample
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.linear import Linear
 from fixfilt.fixed.rounding import Overflow, Rounding
@@ -34,7 +35,7 @@ EXACT = AutoFormat(exact=True)
 
 @dataclass(frozen=True)
 class Node:
-    """An `Equation` in the making. Modes left as None are the stage's."""
+    """An `Equation` whose format may still be open. Modes left as None are the stage's."""
 
     name: str
     terms: tuple[Term, ...]
@@ -44,13 +45,34 @@ class Node:
     divisor: int = 1
     modular: bool = False
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether its format is left to sizing, which must keep every bit of the sum."""
+        return isinstance(self.format, AutoFormat) and self.format.exact
+
+    def sized(self, format: Format, *, wrap: bool = False) -> Equation:
+        """The equation in `format`. With `wrap` it cannot overflow, so it need not saturate."""
+        assert self.rounding and self.overflow, "sizing fills in the stage's modes first"
+        overflow = "wrap" if wrap else self.overflow
+        return Equation(
+            self.name, self.terms, format, self.rounding, overflow, self.divisor, self.modular
+        )
+
 
 @dataclass(frozen=True)
 class Draft:
-    """A `Block` in the making. Sizing puts the stage's number in front of its name."""
+    """A `Block` that is not yet sized. Sizing puts the stage's number in front of its name."""
 
     name: str
     nodes: tuple[Node, ...]
+    form: str | None = None
+
+    def path(self, node: Node) -> str:
+        """The design-wide name of one of its nodes."""
+        return f"{self.name}.{node.name}"
+
+    def sized(self, input: Format, equations: Iterable[Equation]) -> Block:
+        return Block(self.name, input, tuple(equations), form=self.form)
 
 
 @dataclass(frozen=True)
@@ -89,7 +111,7 @@ def narrowest(name: str, value: Fraction) -> Coefficient:
 
 
 @singledispatch
-def realize(prototype: Prototype, site: StageContext) -> Realization:
+def realize(prototype: Prototype, context: StageContext) -> Realization:
     """Build a prototype. Each structure registers itself for its kind; sizing does cascades."""
     raise TypeError(f"no structure is registered for {type(prototype).__name__}")
 

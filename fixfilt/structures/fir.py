@@ -16,12 +16,12 @@ from fixfilt.structures.draft import EXACT, ROUNDED, Draft, Node, Realization, S
 
 
 @realize.register
-def average(prototype: Average, site: StageContext) -> Realization:
+def average(prototype: Average, context: StageContext) -> Realization:
     """s += x - x[-N];  y = Q(s/N)
 
     The sum is exact, so it never drifts.
     """
-    length, input = prototype.length, site.input
+    length, input = prototype.length, context.input
     format = Format(input.signed, input.word + (length - 1).bit_length(), input.frac)
     terms = (Term("s", 1), Term(INPUT), Term(INPUT, length, Fraction(-1)))
     # Modular, as a CIC's integrator is: the comb cancels its pole, and the true sum always fits.
@@ -31,7 +31,7 @@ def average(prototype: Average, site: StageContext) -> Realization:
 
 
 @realize.register
-def rate_change(prototype: Decimation, site: StageContext) -> Realization:
+def rate_change(prototype: Decimation, context: StageContext) -> Realization:
     return Realization((Downsample(prototype.ideal.down),), prototype.ideal)
 
 
@@ -75,14 +75,14 @@ def _shortest(taps: list[Fraction], tolerance: float) -> list[Fraction]:
 
 
 @realize.register
-def fir(prototype: Taps, site: StageContext) -> Realization:
+def fir(prototype: Taps, context: StageContext) -> Realization:
     """y = Q(h0 x + h1 x1 + ...), with one product for two mirrored taps of equal size."""
     taps, format = [*map(Fraction, prototype.ideal.taps)], prototype.coefficients
     if format:
         codes = _stated_codes(taps, format)
         values = [code * format.lsb for code in codes]
     else:
-        values = _shortest(taps, min(site.tolerance, prototype.response_error))
+        values = _shortest(taps, min(context.tolerance, prototype.response_error))
     nodes, terms = tuple[Node, ...](), tuple[Term, ...]()
     for delay, value in enumerate(values):
         mirror = len(values) - 1 - delay

@@ -76,9 +76,9 @@ def _error_gain(c: LpfConstants) -> float:
     return bound * 1.001
 
 
-def nodes(c: LpfConstants, site: StageContext, rounds_output: bool) -> tuple[Node, ...]:
+def nodes(c: LpfConstants, context: StageContext, rounds_output: bool) -> tuple[Node, ...]:
     """The equations of a loop. Its value is never coarser than its input."""
-    frac = max(site.input.frac, site.output.frac + (0 if rounds_output else _GUARD_BITS))
+    frac = max(context.input.frac, context.output.frac + (0 if rounds_output else _GUARD_BITS))
     if c.kind == "blocker":
         rest = Node("y", (Term(INPUT), Term("m", 1, _MINUS)), EXACT)
         return (*_first_order(c, "m", AutoFormat(frac=frac)), rest)
@@ -87,20 +87,20 @@ def nodes(c: LpfConstants, site: StageContext, rounds_output: bool) -> tuple[Nod
     # These loops can circle round a constant for ever. Guard bits keep the circle within half an
     # LSB, and rounding to nearest then gives the constant itself. The error path has no gain at
     # DC, so only the error's spread counts: one LSB, or two toward zero.
-    guard = math.frexp(_error_gain(c) * (2 if site.rounding == "trunc" else 1))[1]
+    guard = math.frexp(_error_gain(c) * (2 if context.rounding == "trunc" else 1))[1]
     loop = (_first_order if c.beta is None else _second_order)(
         c, "f", AutoFormat(frac=frac + guard)
     )
-    nearest = site.rounding if site.rounding.startswith("half") else "half_up"
+    nearest = context.rounding if context.rounding.startswith("half") else "half_up"
     return (*loop, Node("y", (Term("f"),), AutoFormat(frac=frac), nearest))
 
 
 @realize.register
-def loop(prototype: IntegerLpf, site: StageContext) -> Realization:
-    constants = prototype.rounded(site.tolerance)
+def loop(prototype: IntegerLpf, context: StageContext) -> Realization:
+    constants = prototype.rounded(context.tolerance)
     chosen = ", ".join(f"{name} = {constants.named[name]}" for name in prototype.free)
     return Realization(
-        (Draft("loop", nodes(constants, site, prototype.rounds_output)),),
+        (Draft("loop", nodes(constants, context, prototype.rounds_output)),),
         linear([constants.section]),
         choices=(f"integer form with {chosen}",) if chosen else (),
     )

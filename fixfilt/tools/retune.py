@@ -7,7 +7,7 @@ from typing import Any
 
 from fixfilt.analysis.coefficients import chain_error, response_error
 from fixfilt.design.catalogue import parse_stage
-from fixfilt.design.sos import Cascade, CascadeSpec, Form, Section, linear
+from fixfilt.design.sos import Cascade, CascadeSpec, Section, linear
 from fixfilt.design.spec import Spec
 from fixfilt.design.stage import DesignContext, StageSpec
 from fixfilt.errors import InputError, located
@@ -16,8 +16,9 @@ from fixfilt.fixed.equations import Block
 from fixfilt.response.mask import SchemeCheck, check_scheme
 from fixfilt.result import Result
 from fixfilt.sizing.coefficients.uniform import Rounder
-from fixfilt.sizing.forms import Basis
-from fixfilt.sizing.sections.cascade import fitted
+from fixfilt.sizing.sections.cascade import arranged
+from fixfilt.structures.forms import form_of
+from fixfilt.structures.forms.base import RESULT, Basis, SectionForm
 from fixfilt.text import aligned
 from fixfilt.tools.guarantees import Guarantees, check_codes
 
@@ -28,7 +29,17 @@ _REBUILD = 'Build the core with coefficients = "{}", or from this design.'
 
 @dataclass(frozen=True, repr=False)
 class Retuning(Result):
-    """New codes for every writable coefficient, and what can be promised of them."""
+    """New codes for every writable coefficient, and what can be promised of them.
+
+    It has `passed` if the built core keeps its ranges, error bound and response with these codes.
+
+    Example:
+        >>> notch = {"type": "notch", "q": 2, "writable": True}
+        >>> built = fixfilt.create(notch | {"frequency": 1000}, sample_rate=48000, input="s16/15")
+        >>> retuning = built.retune(notch | {"frequency": 1200})
+        >>> retuning.passed, list(retuning.writes)
+        (True, [0, 1, 2, 3, 4])
+    """
 
     design: Datapath
     """What the core computes after the swap."""
@@ -58,7 +69,7 @@ class Retuning(Result):
 
     @property
     def passed(self) -> bool:
-        return self.guarantees.holds and self.response_holds
+        return self.guarantees.passed and self.response_holds
 
     @property
     def holds(self) -> bool:
@@ -75,10 +86,10 @@ class Retuning(Result):
         if self.response_error > (self.allowed_response_error or self.response_error):
             response += f", past the allowed {self.allowed_response_error:g}"
         schemes = [f"Stage {number} {check}." for number, check in self.schemes.items()]
-        remedy = ["Build the core from this design, which sizes it with room to spare."]
-        table = aligned(rows).splitlines()
-        verdict = [*self.guarantees.lines(), f"{response}.", *schemes]
-        return table + verdict + remedy * (not self.holds)
+        lines = [*aligned(rows).splitlines(), *self.guarantees.lines(), f"{response}.", *schemes]
+        if not self.passed:
+            lines.append("Build the core from this design, which sizes it with room to spare.")
+        return lines
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -94,31 +105,32 @@ class Retuning(Result):
         }
 
 
-def _sections_of(stage: Stage) -> list[Block]:
-    """The stage's blocks that have writable coefficients."""
+def _writable_blocks(stage: Stage) -> list[Block]:
     return [b for b in stage.blocks if any(c.source == "port" for c in b.coefficients.values())]
 
 
-def _form_of(block: Block) -> Form:
-    marks: dict[str, Form] = {"s": "delta", "w": "df2", "s1": "df2t"}
-    return next((form for signal, form in marks.items() if signal in block.formats), "df1")
-
-
-def _basis_of(block: Block) -> Basis:
-    if _form_of(block) != "delta":
-        return Basis()
-    past = next(term for term in block.equations[0].terms if term.delay)
-    return Basis("mirror" if past.scale < 0 else "delta")
+def _checked_form(block: Block) -> tuple[SectionForm, Basis]:
+    """The form and basis of a writable section, once its coefficients are known to be theirs."""
+    form = form_of(block)
+    if form is not None:
+        basis = form.basis_of(block)
+        if basis.constants(_WIRE).keys() == block.coefficients.keys():
+            return form, basis
+    raise InputError(
+        f"{block.name} is not a section in a form that this fixfilt knows (form = {block.form}). "
+        "Build the lock file again, or write its codes with `Model.write`."
+    )
 
 
 def _retuned(stage: Stage, keys: StageSpec, context: DesignContext, error: float) -> Stage:
-    blocks = _sections_of(stage)
+    blocks = _writable_blocks(stage)
+    forms, bases = zip(*map(_checked_form, blocks), strict=True)
     format = next(iter(blocks[0].coefficients.values())).format
     if isinstance(keys, CascadeSpec):
         built = {
-            "form": _form_of(blocks[0]),
+            "form": forms[0].name,
             "coefficients": format,
-            "state": blocks[0].formats["y"],
+            "state": blocks[0].formats[RESULT],
         }
         for key, value in built.items():
             if (stated := getattr(keys, key)) not in (None, value):
@@ -135,11 +147,10 @@ def _retuned(stage: Stage, keys: StageSpec, context: DesignContext, error: float
             f"the new design has {len(prototype.sections)} sections, and the core {len(blocks)}. "
             "Lower the order, or build the core from this design."
         )
-    sections = [*fitted(prototype, format, blocks[0].input)]
+    sections = [*arranged(prototype, format, blocks[0].input)]
     sections += [_WIRE] * (len(blocks) - len(sections))
-    bases = [*map(_basis_of, blocks)]
     rounder = Rounder(bases, format, error, writable=True, remedy=_REBUILD)
-    constants = rounder.within(sections, prototype.scheme, context.sample_rate)
+    constants = rounder.rounded(sections, prototype.scheme, context.sample_rate)
     codes = {
         block.path(name): coefficient.code
         for block, named in zip(blocks, constants, strict=True)
@@ -149,7 +160,7 @@ def _retuned(stage: Stage, keys: StageSpec, context: DesignContext, error: float
         stage.with_codes(codes),
         type=keys.type,
         ideal=prototype.ideal,
-        quantized=linear(map(Basis.section_of, bases, constants)),
+        quantized=linear(rounder.sections(constants)),
         analog=prototype.analog,
         scheme=prototype.scheme,
         choices=prototype.choices,
@@ -171,7 +182,7 @@ def _check_unchanged(stage: Stage, keys: StageSpec, context: DesignContext) -> N
 
 def _new_stages(datapath: Datapath, new: Sequence[Any]) -> list[StageSpec | None]:
     """One for each of the core's stages; None where none was given."""
-    writable = [bool(_sections_of(stage)) for stage in datapath.stages]
+    writable = [bool(_writable_blocks(stage)) for stage in datapath.stages]
     if not any(writable):
         raise InputError("no coefficient is writable. Build a stage with `writable = true`.")
     if len(new) == 1 and isinstance(spec := new[0], Spec):
@@ -195,7 +206,7 @@ def _new_stages(datapath: Datapath, new: Sequence[Any]) -> list[StageSpec | None
 
 
 def _response_error(datapath: Datapath) -> float:
-    stages = [s if _sections_of(s) else replace(s, quantized=s.ideal) for s in datapath.stages]
+    stages = [s if _writable_blocks(s) else replace(s, quantized=s.ideal) for s in datapath.stages]
     return chain_error(stages, datapath.sample_rate)[0]
 
 
@@ -206,16 +217,20 @@ def retune(datapath: Datapath, *new: Spec | StageSpec | Mapping[str, Any]) -> Re
     """
     keys = _new_stages(datapath, new)
     design = replace(datapath, sample_rate=getattr(new[0], "sample_rate", datapath.sample_rate))
-    stages, schemes, allowed = list(design.stages), {}, datapath.target.max_response_error
+    stages = list(design.stages)
+    schemes = {}
+    allowed = datapath.target.max_response_error
     for index, (stage, rate) in enumerate(zip(design.stages, design.stage_rates, strict=False)):
         if (given := keys[index]) is None:
             continue
-        around = (tuple(filter(None, some)) for some in (keys[:index], keys[index + 1 :]))
+        before = tuple(filter(None, keys[:index]))
+        after = tuple(filter(None, keys[index + 1 :]))
+        context = DesignContext(rate, before, after)
         with located(f"stage {index + 1}"):
-            if not _sections_of(stage):
-                _check_unchanged(stage, given, DesignContext(rate, *around))
+            if not _writable_blocks(stage):
+                _check_unchanged(stage, given, context)
                 continue
-            stages[index] = stage = _retuned(stage, given, DesignContext(rate, *around), allowed)
+            stages[index] = stage = _retuned(stage, given, context, allowed)
         if stage.scheme:
             schemes[index + 1] = check_scheme(stage.quantized, stage.scheme, rate)
     design = replace(design, stages=tuple(stages))

@@ -22,6 +22,7 @@ from fixfilt.result import Result
 from fixfilt.sizing.coefficients.uniform import TooLarge
 from fixfilt.sizing.cost import coefficient_bits, state_bits
 from fixfilt.sizing.resolve import resolve
+from fixfilt.structures.forms import form_of
 from fixfilt.text import aligned, upper_text
 
 MAX_POINTS = 10_000
@@ -32,14 +33,15 @@ _WORD_AXES = ("coefficients", "state", "input", "output")
 AXES = (*_SECTION_AXES, "input", "output", "rounding", "max_error_lsb")
 _MOST_INTEGER_BITS = 64
 
-Point = dict[str, Any]
+Keys = dict[str, Any]
+"""The keys of a spec or of one of its tables, or the values at one point of a sweep."""
 
 
 @dataclass(frozen=True)
 class SweepRow:
     """One point of a sweep. Errors are in LSB of the output; figures are None if it was refused."""
 
-    settings: Point
+    settings: Keys
     """The swept keys, with each word length as the format that it became."""
     note: str = ""
     """Why it was refused, or which target it misses."""
@@ -73,12 +75,20 @@ _COLUMNS: Mapping[str, tuple[str, Callable[[Any], str]]] = {
 def _cell(row: SweepRow, key: str) -> str:
     if (value := getattr(row, key)) is None:
         return "-"
-    return _COLUMNS[key][1](value) + "+" * (key == "noise_lsb" and row.noise_may_be_more)
+    text = _COLUMNS[key][1](value)
+    return f"{text}+" if key == "noise_lsb" and row.noise_may_be_more else text
 
 
 @dataclass(frozen=True, repr=False)
 class Sweep(Result):
-    """A row for each combination, with the last axis varying fastest."""
+    """A table with a row for each combination, the last axis varying fastest.
+
+    Example:
+        >>> stage = {"type": "lowpass", "order": 2, "cutoff": 5000}
+        >>> spec = {"sample_rate": 48000, "input": "s16/15", "stage": [stage]}
+        >>> [row.settings for row in fixfilt.sweep(spec, state=["s18/16", "s20/18"]).rows]
+        [{'state': 's18/16'}, {'state': 's20/18'}]
+    """
 
     rows: tuple[SweepRow, ...] = field(repr=False)
 
@@ -99,10 +109,10 @@ class Sweep(Result):
         return {"rows": [asdict(row) for row in self.rows]}
 
 
-def _spec_at(keys: Point, stages: tuple[int, ...], point: Point) -> Spec:
+def _spec_at(keys: Keys, stages: tuple[int, ...], point: Keys) -> Spec:
     """The spec with the point's values, where `AUTO` takes a key out."""
 
-    def changed(table: Point, names: Iterable[str]) -> Point:
+    def changed(table: Keys, names: Iterable[str]) -> Keys:
         merged = table | {name: point[name] for name in names if name in point}
         return {
             name: value
@@ -115,7 +125,7 @@ def _spec_at(keys: Point, stages: tuple[int, ...], point: Point) -> Spec:
         table = {k: v for k, v in table.items() if k != "rounding" or k not in point}
         tables.append(changed(table, _SECTION_AXES if index in stages else ()))
     target = changed(keys.get("target", {}), ("max_error_lsb",))
-    whole: Point = changed(keys, ("input", "output", "rounding"))
+    whole: Keys = changed(keys, ("input", "output", "rounding"))
     whole |= {"stage": tables, "target": target}
     return Spec(**whole)
 
@@ -138,7 +148,7 @@ def _missing_bits(datapath: Datapath, stages: tuple[int, ...], state: Format) ->
     found = [
         nodes[block.path(e.name)]
         for block in blocks
-        if "sos" in block.name
+        if form_of(block) is not None
         for e in block.equations
     ]
     return max(((n.bits or 0) - state.word for n in found if n.format == state), default=0)
@@ -162,12 +172,12 @@ def _figures(datapath: Datapath, row: SweepRow) -> SweepRow:
     )
 
 
-def _row(keys: Point, stages: tuple[int, ...], point: Point) -> SweepRow:
+def _row(keys: Keys, stages: tuple[int, ...], point: Keys) -> SweepRow:
     """A word length gets the fewest integer bits that hold every coefficient, or every signal."""
     base = Spec(**keys)
     given = {"input": base.input_format, "output": base.output_format}
     integer = {"coefficients": 1} | {name: f.word - f.frac for name, f in given.items()}
-    integer["state"] = integer["input"] + (not base.input_format.signed)
+    integer["state"] = integer["input"] + (0 if base.input_format.signed else 1)
     words = {name: point[name] for name in _WORD_AXES if isinstance(point.get(name), int)}
     while True:
         formats = {

@@ -10,7 +10,7 @@ from scipy import signal
 
 import fixfilt
 from fixfilt.design.sos import Section
-from fixfilt.structures.direct import feedback_taps
+from fixfilt.structures.forms.df1 import feedback_taps
 from tests.activity import assert_varies
 from tests.structures.recurrences import MODES, Arithmetic, cascade, fixed_design
 from tests.support import random_codes

@@ -97,3 +97,8 @@ class CicInterpolator(CicSpec):
 @dataclass(frozen=True, kw_only=True)
 class Cic(Prototype):
     keys: CicSpec
+
+    def can_add_guard_bits(self, *, error_is_stated: bool, output_is_stated: bool) -> bool:
+        # With a stated output and no error target, `prune` means Hogenauer's widths.
+        pruned = isinstance(self.keys, CicDecimator) and self.keys.prune
+        return pruned and (error_is_stated or not output_is_stated)

@@ -25,6 +25,9 @@ class Taps(Prototype):
 
     coefficients: Format | None = None
 
+    def has_open_coefficients(self) -> bool:
+        return self.coefficients is None
+
 
 @dataclass(frozen=True, kw_only=True)
 class Decimation(Prototype):

@@ -130,6 +130,9 @@ class IntegerLpf(Prototype):
     rounds_output: bool
     """Its value goes straight to a stated format: the stage's `output`, or the design's."""
 
+    def has_open_coefficients(self) -> bool:
+        return bool(self.free)
+
     def rounded(self, tolerance: float) -> LpfConstants:
         """The constants with the fewest bits that keep the response within `tolerance`."""
         exact = self.constants

@@ -1,4 +1,13 @@
-"""The shortest coefficients, each with its own exponent, that keep a cascade within tolerance."""
+"""The shortest coefficients, each with its own exponent, that keep a cascade within tolerance.
+
+The constants of a section are an affine function of a few independent parameters, so its numerator
+and denominator on a grid of frequencies are a matrix product, and thousands of trials are cheap.
+The search starts from plain rounding that meets the tolerance. It takes the last bit off one
+parameter at a time, the least harmful first, and moves parameters to neighbours of the same length
+where that makes room for more. It is greedy, so the result is short but not proved the shortest.
+It is always valid: a finer search between the grid's points confirms it, or adds the offending
+frequency to the grid for another round.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,9 +21,8 @@ from fixfilt.design.sos import Section
 from fixfilt.fixed.arrays import Complexes, Floats
 from fixfilt.fixed.bits import trailing_zeros
 from fixfilt.sizing.coefficients.tolerance import Tolerance
-from fixfilt.sizing.forms import Basis, nearest_shift
-from fixfilt.structures.direct import Scaled
 from fixfilt.structures.draft import narrowest
+from fixfilt.structures.forms.base import Basis, Scaled
 
 _FLOAT_NOISE = 2.0**-47  # Constants this near, relative to their section's size, may be one.
 _TIE_SHARE = 0.02  # of the tolerance, that treating them as one may use
@@ -50,28 +58,36 @@ class Parameters:
     def __init__(
         self, section: Section, basis: Basis, tolerance: Tolerance, others: Complexes
     ) -> None:
-        circle, exact = tolerance.circle, basis.constants(section)
-        top, self.bottom = circle.values(section.numerator), circle.values(section.denominator)
+        """`others` is the response of all the other sections."""
+        circle = tolerance.circle
+        exact = basis.constants(section)
+        numerator = circle.values(section.numerator)
+        self.denominator = circle.values(section.denominator)
         units = _unit_changes(basis)
-        tops = circle.numerators(units)
-        bottoms = np.array([circle.values((Fraction(0), *unit[3:])) for unit in units])
+        numerators = circle.numerators(units)
+        denominators = np.array([circle.values((Fraction(0), *unit[3:])) for unit in units])
 
-        def rates(tops: Complexes, bottoms: Complexes) -> Floats:
-            slopes = others * (tops - bottoms * top / self.bottom) / self.bottom
-            return tolerance.rates(slopes, bottoms / self.bottom)
+        def sensitivities(numerators: Complexes, denominators: Complexes) -> Floats:
+            slopes = (
+                others
+                * (numerators - denominators * numerator / self.denominator)
+                / self.denominator
+            )
+            return tolerance.sensitivities(slopes, denominators / self.denominator)
 
-        self.own_rates = rates(tops, bottoms)
+        self.constant_sensitivities = sensitivities(numerators, denominators)
         noise = _FLOAT_NOISE * max(1.0, *(abs(float(b)) for b in section.numerator))
         self.ties: dict[str, Tie] = {}
         self.names: list[str] = []
         values: list[float] = []
-        weights, snapped = np.zeros((len(exact), len(exact))), np.zeros(len(exact))
+        weights = np.zeros((len(exact), len(exact)))  # The slope of each constant, by parameter.
+        snapped = np.zeros(len(exact))  # How far its tie moves each constant.
         for index, (name, constant) in enumerate(exact.items()):
             value = float(constant)
-            slack = min(noise, _TIE_SHARE / max(self.own_rates[index], 1e-300))
+            slack = min(noise, _TIE_SHARE / max(self.constant_sensitivities[index], 1e-300))
             tie = _tie(value, values, slack)
             unit = math.copysign(1, value)
-            if tie is None and abs(value - unit) * self.own_rates[index] > _UNIT_SHARE:
+            if tie is None and abs(value - unit) * self.constant_sensitivities[index] > _UNIT_SHARE:
                 tie = _tie(value - unit, values, slack)
                 tie = tie._replace(offset=unit) if tie and tie.leader is not None else None
             if tie is None:
@@ -83,21 +99,27 @@ class Parameters:
             self.ties[name] = tie
             tied = tie.scale * (1 if tie.leader is None else values[tie.leader])
             snapped[index] = tie.offset - value + tied
-        self.values, weights = np.array(values), weights[: len(values)]
-        self.top_slopes, self.bottom_slopes = weights @ tops, weights @ bottoms
-        self.top, self.bottom_start = top + snapped @ tops, self.bottom + snapped @ bottoms
-        self.rates = rates(self.top_slopes, self.bottom_slopes)
+        self.values = np.array(values)
+        weights = weights[: len(values)]
+        self.numerator_slopes = weights @ numerators
+        self.denominator_slopes = weights @ denominators
+        self.numerator = numerator + snapped @ numerators
+        self.denominator_start = self.denominator + snapped @ denominators
+        self.sensitivities = sensitivities(self.numerator_slopes, self.denominator_slopes)
 
     def rounded(self, share: float) -> Floats:
         """Each value on the coarsest grid where, at first order, it uses at most `share`."""
-        coarsest = np.log2(2 * share / np.maximum(self.rates, 1e-300))
+        coarsest = np.log2(2 * share / np.maximum(self.sensitivities, 1e-300))
         steps = 2.0 ** np.floor(np.clip(coarsest, *np.frexp(self.values)[1] - [[53], [1]]))
         return np.round(self.values / steps) * steps
 
     def polynomials(self, values: Floats) -> tuple[Complexes, Complexes]:
         """The numerator and denominator on the circle, for each row of `values`."""
         change = values - self.values
-        return self.top + change @ self.top_slopes, self.bottom_start + change @ self.bottom_slopes
+        return (
+            self.numerator + change @ self.numerator_slopes,
+            self.denominator_start + change @ self.denominator_slopes,
+        )
 
     def constants(self, values: Floats) -> dict[str, Scaled]:
         leaders = []
@@ -113,17 +135,23 @@ class Parameters:
         return found
 
 
+def _nearest_shift(value: float) -> float:
+    """The signed power of two nearest to a nonzero value."""
+    return math.copysign(2.0 ** round(math.log2(abs(value))), value)
+
+
 def _tie(value: float, leaders: Sequence[float], slack: float) -> Tie | None:
+    """`value` as zero, a shift, or a shift of one of `leaders`, if it is within `slack` of that."""
     if abs(value) <= slack:
         return Tie(0.0, None)
     for number, leader in [(None, 1.0), *enumerate(leaders)]:
-        scale = nearest_shift(value / leader)
+        scale = _nearest_shift(value / leader)
         if abs(value - scale * leader) <= slack:
             return Tie(scale, number)
     return None
 
 
-def all_but_each(responses: Complexes) -> tuple[Complexes, Complexes]:
+def products_around(responses: Complexes) -> tuple[Complexes, Complexes]:
     """For each row, the product of the rows before it, and of those after it."""
     ones = np.ones_like(responses[:1])
     before = np.cumprod(np.concatenate([ones, responses[:-1]]), axis=0)
@@ -131,22 +159,29 @@ def all_but_each(responses: Complexes) -> tuple[Complexes, Complexes]:
 
 
 def _last_bit(value: float) -> float:
+    """The weight of the lowest bit that is set; 0 for zero."""
+    if not value:
+        return 0.0
     numerator, denominator = value.as_integer_ratio()
     return (1 << trailing_zeros(numerator)) / denominator
 
 
-class _Search:
+class _BitSearch:
     """Takes bits off one number at a time, and moves the others to make up for it."""
 
     def __init__(self, parts: Sequence[Parameters], tolerance: Tolerance) -> None:
-        self._parts, self._tolerance = parts, tolerance
+        self._parts = parts
+        self._tolerance = tolerance
         share = 1 / math.sqrt(max(1, sum(len(part.values) for part in parts)))
         for _ in range(64):
             self.values = [part.rounded(share / 2) for part in parts]
             pairs = [part.polynomials(v) for part, v in zip(parts, self.values, strict=True)]
-            self._responses = np.array([top / bottom for top, bottom in pairs])
+            self._responses = np.array(
+                [numerator / denominator for numerator, denominator in pairs]
+            )
             moves = [
-                bottom / part.bottom - 1 for part, (_, bottom) in zip(parts, pairs, strict=True)
+                denominator / part.denominator - 1
+                for part, (_, denominator) in zip(parts, pairs, strict=True)
             ]
             self.used = float(tolerance.used(self._responses.prod(axis=0), np.array(moves)).max())
             if self.used <= 1:
@@ -158,11 +193,14 @@ class _Search:
 
     def _uses(self, section: int, trials: Floats, others: Complexes) -> Floats:
         part = self._parts[section]
-        tops, bottoms = part.polynomials(trials)
-        return self._tolerance.used(others * tops / bottoms, bottoms / part.bottom - 1)
+        numerators, denominators = part.polynomials(trials)
+        return self._tolerance.used(
+            others * numerators / denominators, denominators / part.denominator - 1
+        )
 
     def _take(self, section: int, values: Floats, used: float) -> None:
-        self.values[section], self.used = values, used
+        self.values[section] = values
+        self.used = used
         self._responses[section] = np.divide(*self._parts[section].polynomials(values))
 
     def _neighbours(self, section: int, reach: int) -> Floats:
@@ -174,7 +212,9 @@ class _Search:
     def shorten(self) -> bool:
         """Take a bit off every number that can spare one, the least harmful first."""
         offers = []
-        for section, (before, after) in enumerate(zip(*all_but_each(self._responses), strict=True)):
+        for section, (before, after) in enumerate(
+            zip(*products_around(self._responses), strict=True)
+        ):
             uses = self._uses(section, self._neighbours(section, 1), before * after).min(axis=1)
             offers += [(used, section, index) for index, used in enumerate(uses.tolist())]
         shortened = False
@@ -204,25 +244,28 @@ class _Search:
         return nudged
 
 
-def shortest(
+def shortest_constants(
     sections: Sequence[Section], bases: Sequence[Basis], tolerance: Tolerance
 ) -> list[dict[str, Scaled]]:
     """The constants of each section in its basis."""
     for _ in range(_ROUNDS):
-        before, after = all_but_each(tolerance.circle.responses(sections))
+        before, after = products_around(tolerance.circle.responses(sections))
         parts = [
             Parameters(section, basis, tolerance, others)
             for section, basis, others in zip(sections, bases, before * after, strict=True)
         ]
         with np.errstate(all="ignore"):
-            search = _Search(parts, tolerance)
+            search = _BitSearch(parts, tolerance)
             for _ in range(_NUDGES):
                 while search.shorten():
                     pass
                 if not search.nudge():
                     break
         found = [part.constants(values) for part, values in zip(parts, search.values, strict=True)]
-        built = [basis.section_of(constants) for basis, constants in zip(bases, found, strict=True)]
+        built = [
+            basis.quantized_section(constants)
+            for basis, constants in zip(bases, found, strict=True)
+        ]
         if all(section.stable for section in built) and tolerance.confirm(built):
             return found
     return [part.constants(part.values) for part in parts]

@@ -28,8 +28,11 @@ class Tolerance:
     def __init__(
         self, sections: Sequence[Section], error: float, scheme: Scheme | None, rate: Fraction
     ) -> None:
-        self._ideal, self._error, self._scheme = linear(sections), error, scheme
-        self._sections, self._rate = sections, float(rate)
+        self._ideal = linear(sections)
+        self._error = error
+        self._scheme = scheme
+        self._sections = sections
+        self._rate = float(rate)
         points = [resolving(sections)]
         if scheme:
             response = Response([self._ideal], rate)
@@ -37,9 +40,9 @@ class Tolerance:
             ripples += [(band, -1) for band in scheme.passbands]
             for band, sign in ripples:
                 points.append(np.append(response.extrema(*band, sign)[0], band) / self._rate)  # type: ignore[arg-type]
-        self._use(np.unique(np.concatenate(points)))
+        self._set_grid(np.unique(np.concatenate(points)))
 
-    def _use(self, frequencies: Floats) -> None:
+    def _set_grid(self, frequencies: Floats) -> None:
         self.circle = Circle(frequencies)
         self.response: Complexes = self.circle.responses(self._sections).prod(axis=0)
         self._size = size = np.abs(self.response)
@@ -69,21 +72,22 @@ class Tolerance:
             shares = np.maximum(shares, np.maximum(rise / self._up, -rise / self._down))
         return np.nan_to_num(shares.max(axis=-1), nan=np.inf)
 
-    def rates(self, slopes: Complexes, poles: Complexes) -> Floats:
-        """The share that a unit change uses at first, given the slopes of H and of ΔA/A."""
+    def sensitivities(self, slopes: Complexes, poles: Complexes) -> Floats:
+        """The share that a unit change uses, to first order, given the slopes of H and of ΔA/A."""
         tightest = np.minimum(self._limit, np.minimum(self._up, self._down))
         return np.maximum(np.abs(slopes) / tightest, np.abs(poles) / _POLE_SHARE).max(axis=-1)
 
     def confirm(self, sections: Sequence[Section]) -> bool:
-        """Whether a search finds no breach between the points. Those it finds become points."""
-        quantized, breaches = linear(sections), []
+        """Whether a search finds no violation between the points. Those it finds become points."""
+        quantized = linear(sections)
+        violations = []
         error, frequency = response_error([self._ideal], [quantized], self._rate)
         if error > self._error:
-            breaches.append(frequency)
+            violations.append(frequency)
         if self._scheme:
             check = check_scheme(quantized, self._scheme, self._rate)
             margins = (check.top, check.ripple, check.stopband)
-            breaches += [margin.frequency for margin in margins if not check.passed]
-        if breaches:
-            self._use(np.union1d(self.circle.frequencies, np.array(breaches) / self._rate))
-        return not breaches
+            violations += [margin.frequency for margin in margins if not check.passed]
+        if violations:
+            self._set_grid(np.union1d(self.circle.frequencies, np.array(violations) / self._rate))
+        return not violations

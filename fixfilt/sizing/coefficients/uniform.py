@@ -15,10 +15,9 @@ from fixfilt.fixed.limits import MAX_FRACTION
 from fixfilt.fixed.linear import Scheme
 from fixfilt.fixed.rounding import to_code
 from fixfilt.response.mask import SchemeCheck, check_scheme
-from fixfilt.sizing.coefficients.minimize import Parameters, all_but_each
+from fixfilt.sizing.coefficients.minimize import Parameters, products_around
 from fixfilt.sizing.coefficients.tolerance import Tolerance
-from fixfilt.sizing.forms import Basis, Values
-from fixfilt.structures.direct import Constants
+from fixfilt.structures.forms.base import Basis, Constants
 
 _SPARE_BITS = 4  # of a writable coefficient: room for poles four times nearer to z = ±1
 _LEAST_WRITABLE_RANGE = 8
@@ -35,9 +34,10 @@ def _works(section: Section) -> bool:
 
 @dataclass(frozen=True)
 class Rounder:
-    """Rounds sections to nearest in `format`, or raises an error that names a format that does.
+    """Rounds the constants of sections to nearest in `format`.
 
-    That is one which keeps the response within `error`, and it fills the gap in `remedy`.
+    If they do not fit, or no working filter is left, the error names a better format: one that
+    keeps the response within `error`. It goes into the braces of `remedy`.
     """
 
     bases: Sequence[Basis]
@@ -46,10 +46,15 @@ class Rounder:
     writable: bool
     remedy: str = "Use {}, or leave `coefficients` out."
 
-    def _exact(self, sections: Sequence[Section]) -> list[Values]:
-        return [*map(Basis.constants, self.bases, sections)]
+    def _exact(self, sections: Sequence[Section]) -> list[dict[str, Fraction]]:
+        return [basis.constants(s) for basis, s in zip(self.bases, sections, strict=True)]
 
-    def _rounded(self, sections: Sequence[Section], frac: int) -> list[Section]:
+    def sections(self, constants: Sequence[Constants]) -> list[Section]:
+        """The sections that quantized `constants` stand for."""
+        pairs = zip(self.bases, constants, strict=True)
+        return [basis.quantized_section(each) for basis, each in pairs]
+
+    def _on_grid(self, sections: Sequence[Section], frac: int) -> list[Section]:
         step = power_of_two(-frac)
         return [
             basis.section({name: to_code(value, frac) * step for name, value in exact.items()})
@@ -70,15 +75,16 @@ class Rounder:
                     continue
                 better = self._holding(sections, format.frac)
                 frac = format.frac - max(0, better.word - format.word)
-                if frac > 0 and all(map(_works, self._rounded(sections, frac))):
+                if frac > 0 and all(map(_works, self._on_grid(sections, frac))):
                     better = Format(True, format.word, frac)
+                where = f" of section {number}" if len(sections) > 1 else ""
                 raise TooLarge(
-                    f"{name} = {float(value):.5g}{f' of section {number}' * (len(sections) > 1)} "
+                    f"{name} = {float(value):.5g}{where} "
                     f"does not fit {format.describe()}. {self.remedy.format(better)}"
                 )
 
     def _check_works(self, sections: Sequence[Section]) -> None:
-        rounded = self._rounded(sections, self.format.frac)
+        rounded = self._on_grid(sections, self.format.frac)
         for number, (ideal, section) in enumerate(zip(sections, rounded, strict=True), 1):
             if not any(section.numerator):
                 fault = (
@@ -103,7 +109,7 @@ class Rounder:
         """The fewest fraction bits that give a working filter, and one that is near enough."""
         working = []
         for frac in range(min(self.format.frac + 1, MAX_FRACTION), MAX_FRACTION + 1):
-            rounded = self._rounded(sections, frac)
+            rounded = self._on_grid(sections, frac)
             if all(map(_works, rounded)):
                 working.append(frac)
                 if response_error([linear(sections)], [linear(rounded)], 1)[0] <= self.error:
@@ -124,7 +130,7 @@ class Rounder:
             for exact in self._exact(sections)
         ]
 
-    def within(
+    def rounded(
         self, sections: Sequence[Section], scheme: Scheme | None, rate: Fraction
     ) -> list[dict[str, Coefficient]]:
         """The constants. A gain that rounding took out of the `scheme` is trimmed, if it can be."""
@@ -133,7 +139,7 @@ class Rounder:
             return constants
 
         def check(constants: Sequence[Constants]) -> SchemeCheck:
-            return check_scheme(linear(map(Basis.section_of, self.bases, constants)), scheme, rate)
+            return check_scheme(linear(self.sections(constants)), scheme, rate)
 
         first = check(constants)
         if first.passed or not 0 < first.top.db + first.ripple.db < math.inf:
@@ -151,12 +157,15 @@ def writable_format(
     sections: Sequence[Section], bases: Sequence[Basis], tolerance: Tolerance
 ) -> Format:
     """A format for this design however its constants round, with room for others."""
-    before, after = all_but_each(tolerance.circle.responses(sections))
-    rate = largest = 0.0
+    before, after = products_around(tolerance.circle.responses(sections))
+    sensitivity = 0.0
+    largest = 0.0
     for section, basis, others in zip(sections, bases, before * after, strict=True):
-        rate += float(Parameters(section, basis, tolerance, others).own_rates.sum())
+        sensitivity += float(
+            Parameters(section, basis, tolerance, others).constant_sensitivities.sum()
+        )
         largest = max(largest, *(abs(float(v)) for v in basis.constants(section).values()))
     integer = 1 + math.ceil(math.log2(max(2 * largest, _LEAST_WRITABLE_RANGE)))
-    frac = math.ceil(math.log2(rate / 2)) + _SPARE_BITS
+    frac = math.ceil(math.log2(sensitivity / 2)) + _SPARE_BITS
     word = max(_LEAST_WRITABLE_WORD, integer + frac)
     return Format(True, word, word - integer)

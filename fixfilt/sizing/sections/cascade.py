@@ -1,4 +1,4 @@
-"""From a designed cascade to drafts: arrangement, forms and coefficients."""
+"""From a designed cascade to drafts: the order and gain of its sections, forms and coefficients."""
 
 from collections.abc import Sequence
 
@@ -7,88 +7,88 @@ from fixfilt.design.sos import Cascade, Section, linear
 from fixfilt.fixed.equations import Coefficient
 from fixfilt.fixed.formats import Format
 from fixfilt.sizing.coefficients.grid import Circle, resolving
-from fixfilt.sizing.coefficients.minimize import shortest
+from fixfilt.sizing.coefficients.minimize import shortest_constants
 from fixfilt.sizing.coefficients.tolerance import Tolerance
 from fixfilt.sizing.coefficients.uniform import Rounder, writable_format
-from fixfilt.sizing.forms import Layout, basis_for
-from fixfilt.sizing.sections import scaling as arrange
-from fixfilt.sizing.sections.form_choice import choose, layouts
-from fixfilt.structures.direct import Constants
+from fixfilt.sizing.sections import scaling
+from fixfilt.sizing.sections.form_choice import FormChoice, allowed_forms, choose_forms
 from fixfilt.structures.draft import ROUNDED, Draft, Realization, StageContext, realize
+from fixfilt.structures.forms import DEFAULT_FORM, FORMS
+from fixfilt.structures.forms.base import Constants
 
-_EXACT_DC_WORTH = 1.15  # A gain of exactly one at DC is worth this much more hardware.
-
-
-def _keeps_sections(cascade: Cascade) -> bool:
-    """Sections that the user wrote stay as they are once any key says how to build them."""
-    keys = cascade.keys
-    stated = keys.form or keys.coefficients or keys.state or keys.error_feedback or keys.writable
-    return len(cascade.sections) == 1 or (cascade.given and bool(stated))
+_UNITY_GAIN_WORTH = 1.15  # A gain of exactly one at DC is worth this much more hardware.
 
 
-def follows_input(cascade: Cascade) -> bool:
-    """Whether the input's range decides the gains or forms, as it does with a stated state."""
-    keys = cascade.keys
-    return bool(keys.state) and not (_keeps_sections(cascade) and keys.form)
-
-
-def fitted(cascade: Cascade, coefficients: Format | None, input: Format) -> Sequence[Section]:
-    """The sections, arranged and scaled for one format of coefficients and any stated state."""
-    if _keeps_sections(cascade):
+def arranged(cascade: Cascade, coefficients: Format | None, input: Format) -> Sequence[Section]:
+    """The sections, ordered and scaled for one format of coefficients and any stated state."""
+    if cascade.keeps_sections:
         return cascade.sections
     circle = Circle(resolving(cascade.sections))
-    sections = arrange.ordered(cascade.sections, circle)
-    return arrange.fitted(sections, circle, cascade.keys, coefficients, input)
+    sections = scaling.ordered(cascade.sections, circle)
+    return scaling.scaled_for_formats(sections, circle, cascade.keys, coefficients, input)
 
 
-def _arrangements(cascade: Cascade, site: StageContext, circle: Circle) -> list[Sequence[Section]]:
-    if _keeps_sections(cascade) or cascade.keys.state:
-        return [fitted(cascade, None, site.input)]
-    sections = arrange.ordered(cascade.sections, circle)
-    unity = arrange.unity_at_dc(sections) if cascade.keys.form in (None, "delta") else None
-    return [arrange.monic(sections, circle), *([unity] if unity else [])]
+def _best_arrangement(
+    cascade: Cascade, context: StageContext, tolerance: Tolerance
+) -> tuple[Sequence[Section], list[FormChoice]]:
+    """The scaling of the sections and their forms, where the coefficients are left open."""
+    keys = cascade.keys
+    if cascade.keeps_sections or keys.state:
+        sections = arranged(cascade, None, context.input)
+        return sections, choose_forms(sections, keys, context, tolerance)[0]
+
+    ordered = scaling.ordered(cascade.sections, tolerance.circle)
+    monic = scaling.monic(ordered, tolerance.circle)
+    monic_forms, monic_cost = choose_forms(monic, keys, context, tolerance)
+    unity = scaling.unity_at_dc(ordered)
+    if unity and (keys.form is None or FORMS[keys.form].keeps_unity_gain):
+        unity_forms, unity_cost = choose_forms(unity, keys, context, tolerance)
+        if all(choice.basis.keeps_unity_gain for choice in unity_forms):
+            unity_cost /= _UNITY_GAIN_WORTH
+        if unity_cost < monic_cost:
+            return unity, unity_forms
+    return monic, monic_forms
 
 
 def _with_open_coefficients(
-    cascade: Cascade, site: StageContext, tolerance: Tolerance
-) -> tuple[list[Layout], Sequence[Constants]]:
-    plans = []
-    for number, sections in enumerate(_arrangements(cascade, site, tolerance.circle)):
-        chosen, cost = choose(sections, cascade.keys, site, tolerance)
-        exact_dc = number and all(layout.basis.kind == "delta" for layout in chosen)
-        plans.append((cost / (_EXACT_DC_WORTH if exact_dc else 1), sections, chosen))
-    _, sections, chosen = min(plans, key=lambda plan: plan[0])
-    return chosen, shortest(sections, [layout.basis for layout in chosen], tolerance)
+    cascade: Cascade, context: StageContext, tolerance: Tolerance
+) -> tuple[list[FormChoice], Sequence[Constants]]:
+    sections, forms = _best_arrangement(cascade, context, tolerance)
+    return forms, shortest_constants(sections, [choice.basis for choice in forms], tolerance)
 
 
 def _with_one_format(
-    cascade: Cascade, site: StageContext, tolerance: Tolerance
-) -> tuple[list[Layout], Sequence[Constants]]:
-    keys, format = cascade.keys, cascade.keys.coefficients
+    cascade: Cascade, context: StageContext, tolerance: Tolerance
+) -> tuple[list[FormChoice], Sequence[Constants]]:
+    keys = cascade.keys
+    format = keys.coefficients
     if format is None:
-        sections = fitted(cascade, None, site.input)
-        bases = [basis_for(keys.form or "df1", section, writable=True) for section in sections]
+        sections = arranged(cascade, None, context.input)
+        form = FORMS[keys.form or DEFAULT_FORM]
+        bases = [form.basis(section, writable=True) for section in sections]
         format = writable_format(sections, bases, tolerance)
-    sections = fitted(cascade, format, site.input)
-    options = [layouts(keys, s, site.target.max_error_lsb is not None) for s in sections]
-    chosen = [each[0] for each in options]
-    bases = [layout.basis for layout in chosen]
-    rounder = Rounder(bases, format, site.target.max_response_error, keys.writable)
-    constants = rounder.within(sections, cascade.scheme, site.sample_rate)
-    if any(each[1:] for each in options):
-        built = [basis.section_of(each) for basis, each in zip(bases, constants, strict=True)]
-        chosen = choose(built, keys, site, tolerance, constants)[0]
-    return chosen, constants
+    sections = arranged(cascade, format, context.input)
+    options = [allowed_forms(keys, section, context) for section in sections]
+    forms = [choices[0] for choices in options]
+    bases = [choice.basis for choice in forms]
+    rounder = Rounder(bases, format, context.target.max_response_error, keys.writable)
+    constants = rounder.rounded(sections, cascade.scheme, context.sample_rate)
+    if any(len(choices) > 1 for choices in options):
+        forms, _ = choose_forms(rounder.sections(constants), keys, context, tolerance, constants)
+    return forms, constants
 
 
-def _choices(
-    cascade: Cascade, chosen: Sequence[Layout], constants: Sequence[Constants]
+def _describe_choices(
+    cascade: Cascade, forms: Sequence[FormChoice], constants: Sequence[Constants]
 ) -> list[str]:
-    keys, lines = cascade.keys, []
-    if not _keeps_sections(cascade):
+    keys = cascade.keys
+    lines = []
+    if not cascade.keeps_sections:
         lines.append("sections paired, ordered and scaled for the shortest words")
-    for number, (layout, each) in enumerate(zip(chosen, constants, strict=True), 1):
-        parts = [] if keys.form or keys.error_feedback else [str(layout)]
+    for number, (form, each) in enumerate(zip(forms, constants, strict=True), 1):
+        parts = []
+        if not keys.form and not keys.error_feedback:
+            parts.append(str(form))
         if not keys.coefficients:
             named = (c if isinstance(c, Coefficient) else c.coefficient for c in each.values())
             formats = dict.fromkeys(f"{c.name} {c.format}" for c in named if c)
@@ -99,25 +99,30 @@ def _choices(
 
 
 @realize.register
-def cascade(prototype: Cascade, site: StageContext) -> Realization:
+def cascade(prototype: Cascade, context: StageContext) -> Realization:
+    """A block for each section."""
     keys = prototype.keys
-    uniform = keys.coefficients or keys.writable
     scheme = None if keys.coefficients else prototype.scheme
-    error = min(site.tolerance, prototype.response_error)
-    tolerance = Tolerance(prototype.sections, error, scheme, site.sample_rate)
-    build = _with_one_format if uniform else _with_open_coefficients
-    chosen, constants = build(prototype, site, tolerance)
-    pairs = list(zip(chosen, constants, strict=True))
-    drafts = (
-        Draft(f"sos{number}", layout.nodes(each, keys.state or ROUNDED))
-        for number, (layout, each) in enumerate(pairs, 1)
-    )
-    quantized = linear(layout.basis.section_of(each) for layout, each in pairs)
-    choices = _choices(prototype, chosen, constants)
+    allowed_error = min(context.tolerance, prototype.response_error)
+    tolerance = Tolerance(prototype.sections, allowed_error, scheme, context.sample_rate)
+    if keys.coefficients or keys.writable:
+        forms, constants = _with_one_format(prototype, context, tolerance)
+    else:
+        forms, constants = _with_open_coefficients(prototype, context, tolerance)
+
+    drafts = []
+    sections = []
+    for number, (choice, each) in enumerate(zip(forms, constants, strict=True), 1):
+        nodes = choice.nodes(each, keys.state or ROUNDED)
+        drafts.append(Draft(f"sos{number}", nodes, form=choice.form.name))
+        sections.append(choice.basis.quantized_section(each))
+    quantized = linear(sections)
+
+    choices = _describe_choices(prototype, forms, constants)
     if keys.coefficients:
-        off, frequency = response_error([prototype.ideal], [quantized], site.sample_rate)
-        if off > site.target.max_response_error:
+        error, frequency = response_error([prototype.ideal], [quantized], context.sample_rate)
+        if error > context.target.max_response_error:
             choices.append(
-                f"the stated coefficients move the response by {off:.2g} at {frequency:.6g} Hz"
+                f"the stated coefficients move the response by {error:.2g} at {frequency:.6g} Hz"
             )
     return Realization(tuple(drafts), quantized, choices=tuple(choices))

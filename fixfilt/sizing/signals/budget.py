@@ -1,29 +1,41 @@
-"""Shares the output's error out: among coefficients, pruned registers and open signals."""
+"""The error budget: who may add how much of the error that the output is allowed.
+
+While nothing overflows, the equations are a linear filter with a small error added at each
+quantizer. The output error is the sum of those errors, each through its own path to the output, so
+its worst case is at most the sum of their worst cases. That is why shares that are chosen one by
+one meet the goal together.
+
+The goal is `max_error_lsb`, or else just under 1 LSB. Errors that nothing can change come off it
+first: the output's own rounding, and that of formats that the user stated. They are the floor.
+What is left is spent in this order:
+
+1. Open coefficients get half, if the error is measured against the ideal filter.
+2. Stages that can add guard bits, such as a pruned CIC, are rebuilt until they fit equal shares.
+3. Open signals get the rest, in proportion to what a bit of each costs (`fraction_bits.allocate`).
+   Those for which their structure gave a default keep it, unless that leaves the others too little.
+
+A stated goal that the floor already exceeds is refused. The default goal gives way instead.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from itertools import starmap
 
 from fixfilt.analysis.bounds.error import settings
 from fixfilt.analysis.norms.l1 import gains
-from fixfilt.design.sos import Cascade
 from fixfilt.errors import InputError
 from fixfilt.fixed.formats import Format
 from fixfilt.sizing.chain import ChainBuilder, StageBuilder
-from fixfilt.sizing.coefficients import budget as responses
-from fixfilt.sizing.cost import bit_costs
-from fixfilt.sizing.signals.fraction_bits import (
-    Errors,
-    Fracs,
-    Knob,
-    Span,
-    allocate,
-    free_knob,
-    worst,
+from fixfilt.sizing.coefficients.budget import (
+    coefficient_error_range,
+    fixed_coefficient_error_range,
+    lengthen_coefficients,
 )
+from fixfilt.sizing.cost import bit_costs
+from fixfilt.sizing.error_range import ErrorRange, worst
+from fixfilt.sizing.signals.fraction_bits import ErrorModel, Fracs, Variable, allocate
 from fixfilt.structures.draft import EXACT, AutoFormat, Node
 from fixfilt.text import upper_text
 
@@ -33,166 +45,200 @@ _LEAST_ROOM = 1 / 64  # If stated formats leave less of the default goal, it is 
 _FALLBACK_ROOM = 0.5  # ... and the open choices may add this much to their error.
 _COEFFICIENT_SHARE = 0.5
 _MOST_GUARD_BITS = 48
-_BELOW = 1 - 1e-9  # Strictly below 1 LSB, an output whose true value dies away reaches zero.
+_JUST_UNDER = 1 - 1e-9  # Strictly under 1 LSB, an output whose true value dies away reaches zero.
 
 
-def _above(floor: float) -> float:
-    """The default goal where `floor` LSB cannot be helped. Beside millions, half an LSB is lost."""
+def _fallback_goal(floor: float) -> float:
+    """The goal where the floor rules out the default one.
+
+    Half an LSB more would vanish in the float error of a floor of millions, so the room grows too.
+    """
     return floor + max(_FALLBACK_ROOM, floor * 2**-20)
 
 
-def _as_it_will_be(part: StageBuilder, node: Node) -> Node:
-    """A register that a structure made as fine as its input stays so, whatever that turns out."""
-    derived = isinstance(node.format, Format) and not isinstance(part.prototype, Cascade)
-    if derived and node.format.frac == part.site.input.frac and node.name not in part.outputs:
+def _following_input(stage: StageBuilder, node: Node) -> Node:
+    """`node`, as exact if its structure gave it the fraction bits of the stage's input.
+
+    A CIC's registers are such nodes. The input's format is still a guess, and they will follow it.
+    """
+    if not isinstance(node.format, Format) or stage.prototype.stated_state():
+        return node
+    if node.format.frac == stage.context.input.frac and node.name not in stage.output_paths:
         return replace(node, format=EXACT)
     return node
 
 
-class Budget:
-    """The errors of a chain as it is now built, given the fraction lengths `decided` so far."""
+class ErrorBudget:
+    """The budget of a chain as it is now built, given the fraction bits `decided` so far."""
 
     def __init__(self, chain: ChainBuilder, decided: Fracs) -> None:
-        self._chain, self._stated = chain, chain.target.max_error_lsb
-        self._nodes, self._decided = [*chain.nodes()], set(decided)
-        nodes, wide = tuple(starmap(_as_it_will_be, self._nodes)), chain.wide()
-        chains = [gains(setting.steps) for setting in settings(wide).values()]
-        errors = Errors(nodes, wide.input, chains, wide.output)
+        self._chain = chain
+        self._stated_goal = chain.target.max_error_lsb
+        self._nodes = [*chain.nodes()]
+        self._decided = set(decided)
+
+        nodes = tuple(_following_input(stage, node) for stage, node in self._nodes)
+        widest = chain.widest()
+        norms = [gains(setting.steps) for setting in settings(widest).values()]
+        errors = ErrorModel(nodes, widest.input, norms, widest.output)
         if chain.target.reference == "ideal":
-            errors.offset = responses.coefficient_span(wide)
+            errors.coefficient_error = coefficient_error_range(widest)
+
+        # An exact sum grows with the signals that it is made of, so they bear its cost.
         costs = defaultdict(float, bit_costs(nodes, chain.target.dsp_width))
-        for name, parts in errors.exact.items():
-            for source in parts:
-                costs[source] += costs[name] / len(parts)
-        self._free: list[Knob] = []
-        groups: dict[StageBuilder, Fracs] = defaultdict(dict)
-        for part, node in self._nodes:
-            if (
-                isinstance(node.format, AutoFormat)
-                and not node.format.exact
-                and node.name not in decided
-            ):
-                if node.format.frac is None:
-                    self._free.append(free_knob(node.name, 1 + costs[node.name], wide.output))
-                else:
-                    groups[part][node.name] = node.format.frac
-        self._resting: list[Knob] = []
-        for part, fracs in groups.items():
-            # A loop between stated formats is the textbook's recurrence unless a target is stated.
-            between = part.number == 1 or part.keys.output
-            if between and not self._stated and min(fracs.values()) <= part.site.output.frac:
+        for name, sources in errors.exact.items():
+            for source in sources:
+                costs[source] += costs[name] / len(sources)
+
+        self._free: list[Variable] = []
+        """The signals that may have any number of fraction bits."""
+        defaults: dict[StageBuilder, Fracs] = defaultdict(dict)
+        for stage, node in self._nodes:
+            if not isinstance(node.format, AutoFormat) or node.is_exact or node.name in decided:
+                continue
+            if node.format.frac is None:
+                self._free.append(Variable.free(node.name, 1 + costs[node.name], widest.output))
+            else:
+                defaults[stage][node.name] = node.format.frac
+
+        self._defaulted: list[Variable] = []
+        """Each stage's signals that have a default, from which they can only grow together."""
+        for stage, fracs in defaults.items():
+            if self._keeps_textbook_recurrence(stage, fracs):
                 decided = decided | fracs
             else:
-                self._resting.append(Knob(fracs, 1 + sum(costs[name] for name in fracs), 0))
+                self._defaulted.append(Variable(fracs, 1 + sum(costs[name] for name in fracs), 0))
+
         self._errors = errors.given(decided)
-        self._finest = errors.finest(self._free + self._resting)
+        self._finest = errors.finest(self._free + self._defaulted)
+
+    def _keeps_textbook_recurrence(self, stage: StageBuilder, defaults: Fracs) -> bool:
+        """A small filter between stated formats gets no guard bits, unless a goal is stated."""
+        between_stated = stage.number == 1 or stage.keys.output is not None
+        at_output_precision = min(defaults.values()) <= stage.context.output.frac
+        return between_stated and at_output_precision and self._stated_goal is None
 
     @cached_property
-    def _floor(self) -> dict[str, Span]:
+    def _floor_errors(self) -> dict[str, ErrorRange]:
         """The errors that remain when every open signal is as fine as can be."""
-        return self._errors.shares(self._finest)
+        return self._errors.contributions(self._finest)
 
-    def _goal(self, offset: Span, shares: Mapping[str, Span]) -> float:
-        """The stated target, or else a default that the errors `offset` and `shares` allow."""
-        if self._stated is not None:
-            return self._stated
-        floor = worst(offset, *(span for name, span in shares.items() if name not in self._decided))
-        return _DEFAULT_GOAL if floor <= _DEFAULT_GOAL - _LEAST_ROOM else _above(floor)
+    @property
+    def _floor(self) -> float:
+        return worst(self._errors.coefficient_error, *self._floor_errors.values())
 
-    def _can_be_quieter(self, part: StageBuilder) -> bool:
-        """Whether the stage's own formats would round less if its output were finer."""
-        if isinstance(part.prototype, Cascade):
-            keys = part.prototype.keys
-            return bool(self._stated and keys.state and not keys.form)
-        ends = part.keys.output or part is self._chain.parts[-1]
-        return getattr(part.keys, "prune", False) and bool(self._stated or not ends)
+    def _goal(self, coefficient_error: ErrorRange, errors: Mapping[str, ErrorRange]) -> float:
+        """The stated goal, or else a default that these unavoidable errors leave room for."""
+        if self._stated_goal is not None:
+            return self._stated_goal
+        undecided = (error for name, error in errors.items() if name not in self._decided)
+        floor = worst(coefficient_error, *undecided)
+        return _DEFAULT_GOAL if floor <= _DEFAULT_GOAL - _LEAST_ROOM else _fallback_goal(floor)
 
-    def _adjustable(self) -> dict[StageBuilder, dict[str, Span]]:
-        found: dict[StageBuilder, dict[str, Span]] = defaultdict(dict)
-        for part, node in self._nodes:
-            name = node.name
-            if self._can_be_quieter(part) and name in self._floor and name not in part.outputs:
-                found[part][name] = self._floor[name]
+    def _reducible_errors(self) -> dict[StageBuilder, dict[str, ErrorRange]]:
+        """The part of the floor that guard bits would reduce, by stage."""
+        found: dict[StageBuilder, dict[str, ErrorRange]] = defaultdict(dict)
+        for stage, node in self._nodes:
+            can_add = stage.prototype.can_add_guard_bits(
+                error_is_stated=self._stated_goal is not None,
+                output_is_stated=stage.keys.output is not None or stage.is_last,
+            )
+            if can_add and node.name in self._floor_errors and node.name not in stage.output_paths:
+                found[stage][node.name] = self._floor_errors[node.name]
         return found
 
-    def _room(self, offset: Span) -> float:
-        """What the errors that nothing can lessen leave of the goal."""
-        movable = {name for shares in self._adjustable().values() for name in shares}
-        shares = {name: span for name, span in self._floor.items() if name not in movable}
-        return self._goal(offset, shares) - worst(offset, *shares.values())
+    def _room(self, coefficient_error: ErrorRange) -> float:
+        """What the errors that nothing can reduce leave of the goal."""
+        reducible = {name for errors in self._reducible_errors().values() for name in errors}
+        fixed = {name: error for name, error in self._floor_errors.items() if name not in reducible}
+        return self._goal(coefficient_error, fixed) - worst(coefficient_error, *fixed.values())
 
     def lengthen_coefficients(self) -> None:
-        """For a target that covers the error of the coefficients as well."""
-        room = self._room(responses.fixed_coefficient_span(self._chain))
-        wanted = room * _COEFFICIENT_SHARE if room > 0 else 1e-3 * (self._stated or 1)
-        responses.lengthen_coefficients(self._chain, wanted)
+        """Step 1: rebuild the stages with coefficients that fit their share."""
+        room = self._room(fixed_coefficient_error_range(self._chain))
+        # With no room the spec will be refused. Long coefficients then let the message say what the
+        # best possible error is.
+        allowed = room * _COEFFICIENT_SHARE if room > 0 else 1e-3 * (self._stated_goal or 1)
+        lengthen_coefficients(self._chain, allowed)
 
-    def quieten(self, first: int) -> bool:
-        """Rebuild the stages from number `first` on that take too much. True if any changed."""
-        adjustable, changed = self._adjustable(), False
-        sharers = len(adjustable) * (2 if self._free or self._resting else 1)
-        for part, shares in adjustable.items():
-            allowed, error = self._room(self._errors.offset) / sharers, worst(*shares.values())
-            output = part.site.output
-            spare = (part.keys.output or self._chain.spec.output_format).frac + _MOST_GUARD_BITS
-            if error > allowed and part.number >= first and output.frac < spare:
+    def add_guard_bits(self, first: int) -> bool:
+        """Step 2: rebuild the stages from number `first` on that take more than their share.
+
+        Returns whether any changed, in which case this budget is out of date.
+        """
+        reducible = self._reducible_errors()
+        shares = len(reducible)
+        if self._free or self._defaulted:
+            shares *= 2  # Half of the room is kept for the open signals.
+        changed = False
+        for stage, errors in reducible.items():
+            allowed = self._room(self._errors.coefficient_error) / shares
+            error = worst(*errors.values())
+            output = stage.context.output
+            finest = (stage.keys.output or self._chain.spec.output_format).frac + _MOST_GUARD_BITS
+            if error > allowed and stage.number >= first and output.frac < finest:
                 more = math.ceil(math.log2(error / allowed)) if allowed > 0 else _MOST_GUARD_BITS
                 finer = Format(output.signed, output.word + more, output.frac + more)
-                changed |= part.build(output=finer)
+                changed |= stage.build(output=finer)
         return changed
 
-    def fractions(self, *, lenient: bool) -> Fracs | None:
-        """The fraction length of every signal; None if they cannot meet the goal.
+    def fraction_bits(self, *, last_try: bool) -> Fracs | None:
+        """Step 3: the fraction bits of every signal; None if they cannot meet the goal.
 
-        If `lenient`, the default goal gives way to the signals that are decided already.
+        On the `last_try`, the default goal also gives way to the signals that are decided already.
         """
-        errors, knobs = self._errors, self._free + self._resting
-        if not knobs and self._stated is None:
-            return errors.complete({})
-        floor = worst(errors.offset, *self._floor.values())
-        goal = self._goal(errors.offset, self._floor)
-        if lenient and self._stated is None and floor >= goal * _BELOW:
-            goal = _above(floor)
-        at_rest = {name: frac for knob in self._resting for name, frac in knob.fracs.items()}
-        rested = errors.given(at_rest)
-        left = goal - rested.total(errors.finest(self._free))
+        if not self._free and not self._defaulted and self._stated_goal is None:
+            return self._errors.complete({})
+        goal = self._goal(self._errors.coefficient_error, self._floor_errors)
+        if last_try and self._stated_goal is None and self._floor >= goal * _JUST_UNDER:
+            goal = _fallback_goal(self._floor)
+
+        defaults = {name: frac for each in self._defaulted for name, frac in each.fracs.items()}
+        at_defaults = self._errors.given(defaults)
+        left_by_defaults = goal - at_defaults.total(self._errors.finest(self._free))
+        errors = self._errors
         chosen: Fracs | None = None
-        if not self._free and left >= 0:
-            chosen = at_rest
-        elif at_rest and left > 0 and left >= (goal - floor) / 4:
-            errors, knobs = rested, self._free
-        if chosen is None and knobs:
-            chosen = allocate(errors, knobs, goal * _BELOW)
-        if chosen is None and floor <= goal and errors.is_exact(self._finest):
-            chosen = dict(self._finest)
+        if not self._free and left_by_defaults >= 0:
+            chosen = defaults
+        elif defaults and left_by_defaults > 0 and left_by_defaults >= (goal - self._floor) / 4:
+            errors = at_defaults
+            chosen = allocate(errors, self._free, goal * _JUST_UNDER)
+        elif self._free or self._defaulted:
+            chosen = allocate(errors, self._free + self._defaulted, goal * _JUST_UNDER)
         if chosen is None:
-            return None
-        writable = [part.number for part in self._chain.parts if part.writable]
-        for part, node in self._nodes:
-            if part.number <= max(writable, default=0) and node.name in chosen:
-                chosen[node.name] += _SPARE_BITS
-        return errors.complete(chosen)
+            # A goal that the floor uses up is still met by signals that round nothing.
+            if self._floor > goal or not errors.is_exact(self._finest):
+                return None
+            chosen = self._finest
+        return errors.complete(self._with_spare_bits(chosen))
+
+    def _with_spare_bits(self, chosen: Fracs) -> Fracs:
+        writable = (stage.number for stage in self._chain.stages if stage.prototype.is_writable())
+        last_writable = max(writable, default=0)
+        affected = {node.name for stage, node in self._nodes if stage.number <= last_writable}
+        return {
+            name: frac + _SPARE_BITS if name in affected else frac for name, frac in chosen.items()
+        }
 
     def refusal(self) -> InputError:
         """The error that gives the best that can be had, and what stands in the way."""
-        floor = worst(self._errors.offset, *self._floor.values())
-        shares = {name: worst(span) for name, span in self._floor.items()}
-        last = self._nodes[-1][1]
-        causes = {"rounding the output": shares.pop(last.name, 0.0)}
-        causes |= {f"the stated format of {name}": share for name, share in shares.items()}
-        causes["the coefficients"] = worst(self._errors.offset)
+        sizes = {name: worst(error) for name, error in self._floor_errors.items()}
+        _, output = self._nodes[-1]
+        causes = {"rounding the output": sizes.pop(output.name, 0.0)}
+        causes |= {f"the stated format of {name}": size for name, size in sizes.items()}
+        causes["the coefficients"] = worst(self._errors.coefficient_error)
         cause = max(causes, key=causes.__getitem__)
         if cause == "the coefficients":
             remedy = 'give them more bits, or use reference = "quantized"'
         elif cause != "rounding the output":
             remedy = "give that signal more fraction bits or leave its format out"
-        elif str(last.rounding).startswith("half"):
+        elif str(output.rounding).startswith("half"):
             remedy = "give the output more fraction bits: no rounding does better than half an LSB"
         else:
             remedy = 'use rounding = "half_even"'
         return InputError(
-            f"max_error_lsb = {self._stated:g} cannot be met. The best that can be had is "
-            f"{upper_text(floor)} LSB, of which {causes[cause]:.3g} comes from {cause}. "
+            f"max_error_lsb = {self._stated_goal:g} cannot be met. The best that can be had is "
+            f"{upper_text(self._floor)} LSB, of which {causes[cause]:.3g} comes from {cause}. "
             f"Allow more than that, or {remedy}.",
             ("[target]",),
         )

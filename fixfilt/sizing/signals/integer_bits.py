@@ -8,7 +8,6 @@ from fixfilt.errors import InputError
 from fixfilt.fixed.equations import Block, Equation
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_WORD
-from fixfilt.sizing.chain import equation
 from fixfilt.structures.draft import AutoFormat, Draft
 
 _SPARE_BITS = 3
@@ -19,7 +18,8 @@ def spare_bits(writable: int) -> int:
     return _SPARE_BITS + (writable - 1).bit_length() if writable else 0
 
 
-def _holding(path: str, low: int | None, high: int | None, frac: int, spare: int) -> Format:
+def _holding(path: str, bound: NodeBound, spare: int) -> Format:
+    low, high, frac = bound.low, bound.high, bound.format.frac
     if low is None or high is None or max(-low, high).bit_length() + spare >= MAX_WORD:
         raise InputError(
             f"{path} would need more than {MAX_WORD} bits. Lower the gain, or use shorter formats."
@@ -30,35 +30,35 @@ def _holding(path: str, low: int | None, high: int | None, frac: int, spare: int
     return replace(format, word=format.word + spare)
 
 
-def narrowed(draft: Draft, input: Format, bounds: Mapping[str, NodeBound], spare: int) -> Block:
-    """The block of a draft, given its signals' bounds in words that are too wide to overflow.
+def sized_block(draft: Draft, input: Format, bounds: Mapping[str, NodeBound], spare: int) -> Block:
+    """The block of a draft, given its signals' bounds in words that are too long to overflow.
 
     A signal that cannot overflow needs no logic to saturate. With `spare` bits, for
     coefficients that are written at run time, each keeps the stage's overflow mode.
     """
     equations: list[Equation] = []
-    linear = not spare
+    always_linear = not spare
     for node in draft.nodes:
-        format, path = node.format, f"{draft.name}.{node.name}"
-        if isinstance(format, Format):
-            equations.append(equation(node, format))
+        if isinstance(node.format, Format):
+            equations.append(node.sized(node.format))
             continue
-        bound = bounds[path]
-        frac, linear = bound.format.frac, linear and bound.safe
-        if format.below:
-            above = next(each.format for each in equations if each.name == format.below)
-            held = Format(True, max(1, frac - above.frac + 1), frac)
+        bound = bounds[draft.path(node)]
+        always_linear = always_linear and bound.safe
+        if node.format.below:
+            above = next(each.format for each in equations if each.name == node.format.below)
+            format = Format(True, max(1, bound.format.frac - above.frac + 1), bound.format.frac)
         else:
-            held = _holding(path, bound.low, bound.high, frac, spare)
-        equations.append(equation(node, held, wrap=bound.safe and not spare))
-    block = Block(draft.name, input, tuple(equations))
-    if linear:
-        return block
+            format = _holding(draft.path(node), bound, spare)
+        equations.append(node.sized(format, wrap=bound.safe and not spare))
+    if always_linear:
+        return draft.sized(input, equations)
+
     # Where the linear model may fail, an exact sum must hold whatever its operands can be.
     for index, node in enumerate(draft.nodes):
-        plain = isinstance(node.format, AutoFormat) and node.format.exact and not node.format.below
-        if plain and all(term.signal != node.name for term in node.terms):
-            held = Format.holding(*block.sums[index].rounded_span, equations[index].format.frac)
-            equations[index] = equation(node, held, wrap=True)
-            block = replace(block, equations=tuple(equations))
-    return block
+        is_residue = isinstance(node.format, AutoFormat) and node.format.below
+        accumulates = any(term.signal == node.name for term in node.terms)
+        if node.is_exact and not is_residue and not accumulates:
+            low, high = draft.sized(input, equations).sums[index].rounded_span
+            format = Format.holding(low, high, equations[index].format.frac)
+            equations[index] = node.sized(format, wrap=True)
+    return draft.sized(input, equations)

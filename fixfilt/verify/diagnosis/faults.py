@@ -1,27 +1,28 @@
 """The usual faults of a filter in hardware, each as a change to the model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 import numpy as np
 
+from fixfilt.design.sos import Section
 from fixfilt.fixed.arrays import Codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format, power_of_two
+from fixfilt.fixed.loops import fed_back_signal, feedback_terms
 from fixfilt.fixed.rewrite import with_blocks, with_equations, with_terms
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS, Overflow, Rounding, handle_overflow
-from fixfilt.structures import direct
-from fixfilt.structures.draft import Node
+from fixfilt.structures.forms import FORMS, direct_coefficients, is_direct
+from fixfilt.structures.forms.base import DIRECT, DIRECT_NAMES, RESULT, RESULT_COPY, SectionForm
 from fixfilt.verify.diagnosis.variants import Variant, after_zeros, without_first
 
 _MOST_PHASES = 1024
 _MOST_RATES = 64
-_MOST_BLOCKS = 8  # that are suspected one by one
+_MOST_BLOCKS = 8  # that get hypotheses of their own
 _HEADROOM = 32
-_BIQUAD = ("b0", "b1", "b2", "a1", "a2")
 
 
 def _scaled(factor: Fraction, names: tuple[str, ...] | None, term: Term) -> Term:
@@ -63,10 +64,10 @@ def roundings(base: Variant, modes: tuple[Rounding, ...] = ROUNDINGS) -> Iterato
 
 def overflows(base: Variant, modes: tuple[Overflow, ...] = OVERFLOWS) -> Iterator[Variant]:
     datapath = base.datapath
-    confined = frozenset(
+    checked = frozenset(
         block.path(eq.name) for block in datapath.blocks for eq in block.equations if not eq.modular
     )
-    for paths, where in _scopes(datapath, confined).items():
+    for paths, where in _scopes(datapath, checked).items():
         for mode in modes:
             changed = with_equations(datapath, partial(replace, overflow=mode), paths)
             yield base.plus("overflow", f"overflow is {mode}", changed, where=where)
@@ -97,7 +98,7 @@ def early_rounding(base: Variant) -> Iterator[Variant]:
 
 def _unpruned(frac: int, equation: Equation) -> Equation:
     format = equation.format
-    more = max(0, frac - format.frac) * equation.modular
+    more = max(0, frac - format.frac) if equation.modular else 0
     return replace(equation, format=Format(format.signed, format.word + more, format.frac + more))
 
 
@@ -112,18 +113,14 @@ def precision(base: Variant) -> Iterator[Variant]:
     narrow = with_equations(
         datapath,
         partial(replace, format=datapath.output),
-        _paths(*(block for block in datapath.blocks if _is_direct(block))),
+        _paths(*(block for block in datapath.blocks if direct_coefficients(block))),
     )
     yield base.plus("precision", f"the state has the output's format, {datapath.output}", narrow)
 
 
-def _is_direct(block: Block) -> bool:
-    return set(block.coefficients) == {*_BIQUAD}
-
-
 def _exchanged(first: str, second: str, block: Block) -> Block:
-    named = block.coefficients
-    if not _is_direct(block):
+    named = direct_coefficients(block)
+    if named is None:
         return block
     other = {first: named[second], second: named[first]}
 
@@ -154,28 +151,33 @@ def rates(base: Variant) -> Iterator[Variant]:
         yield base.plus("rate", f"the rate is set to {rate}", base.datapath.at_rate(rate))
 
 
-def _feedback_flipped(equation: Equation) -> Equation:
-    """By the names of signals, since a sized design keeps some constants as bare shifts."""
+def _feedback_flipped(names: frozenset[str], block: Block) -> Block:
+    """A block that is one of `names`, with the sign of each of its feedback terms changed."""
+    if block.name not in names:
+        return block
+    flipped = feedback_terms(block)
+    equations = []
+    for eq in block.equations:
+        terms = (replace(t, scale=-t.scale) if (eq.name, t) in flipped else t for t in eq.terms)
+        equations.append(replace(eq, terms=tuple(terms)))
+    return replace(block, equations=tuple(equations))
 
-    def feeds_back(term: Term) -> bool:
-        if term.signal == "w":
-            return equation.name == "w"
-        into_state = equation.name in ("s", "s1", "s2", "i")
-        return term.signal in ("y", "f", "m") and (into_state or term.delay > 0)
 
-    terms = (replace(t, scale=-t.scale) if feeds_back(t) else t for t in equation.terms)
-    return replace(equation, terms=tuple(terms))
+def _direct_scaled(datapath: Datapath, factor: Fraction, names: tuple[str, ...]) -> Datapath:
+    """These of b0 to a2 times `factor`, in every section of a direct form."""
+    sections = _paths(*filter(is_direct, datapath.blocks))
+    return with_terms(datapath, partial(_scaled, factor, names), sections)
 
 
 def feedback_signs(base: Variant) -> Iterator[Variant]:
     datapath = base.datapath
-    everywhere = [(_paths(*datapath.blocks), "")]
-    one_by_one = [(_paths(block), f"in {block.name}") for block in datapath.blocks[:_MOST_BLOCKS]]
-    for paths, where in everywhere + one_by_one:
-        changed = with_equations(datapath, _feedback_flipped, paths)
+    names = [block.name for block in datapath.blocks]
+    scopes = [(names, ""), *(([name], f"in {name}") for name in names[:_MOST_BLOCKS])]
+    for scope, where in scopes:
+        changed = with_blocks(datapath, partial(_feedback_flipped, frozenset(scope)))
         yield base.plus("feedback", "the sign of the feedback is flipped", changed, where=where)
     for name in ("a1", "a2"):
-        changed = with_terms(datapath, partial(_scaled, Fraction(-1), (name,)))
+        changed = _direct_scaled(datapath, Fraction(-1), (name,))
         yield base.plus("feedback", f"the sign of the feedback term {name} is flipped", changed)
 
 
@@ -184,8 +186,8 @@ def _output_scaled(datapath: Datapath, factor: Fraction) -> Datapath:
     last = datapath.blocks[-1]
     *others, final = last.equations
     if last.depths[final.name]:
-        others, final = [*others, final], replace(final, name="scaled", divisor=1)
-        final = replace(final, terms=(Term(others[-1].name),))
+        others.append(final)
+        final = replace(final, name="scaled", terms=(Term(final.name),), divisor=1)
     final = replace(final, terms=tuple(_scaled(factor, None, term) for term in final.terms))
     scaled = replace(last, equations=(*others, final))
     return with_blocks(datapath, lambda block: scaled if block.name == last.name else block)
@@ -199,16 +201,17 @@ def gains(base: Variant, estimate: int) -> Iterator[Variant]:
     """`estimate` is the power of two that the sizes of the two outputs suggest."""
     datapath = base.datapath
     for bits in sorted({-2, -1, 1, 2, estimate - 1, estimate, estimate + 1} - {0}):
-        factor, off = power_of_two(bits), f"the gain is off by 2^{bits}"
+        factor = power_of_two(bits)
+        off = f"the gain is off by 2^{bits}"
         yield base.plus("gain", f"{off} at the output quantizer", _output_scaled(datapath, factor))
         shift = partial(_shifted, bits, datapath.output)
         yield base.plus("gain", f"{off}: the finished output is shifted", after=shift)
         shift = partial(_shifted, bits, datapath.input)
         yield base.plus("gain", f"{off}: the input is shifted", before=shift)
-        numerators = with_terms(datapath, partial(_scaled, factor, _BIQUAD[:3]))
+        numerators = _direct_scaled(datapath, factor, ("b0", "b1", "b2"))
         yield base.plus("gain", f"{off} in b0, b1 and b2", numerators)
         if abs(bits) == 1:
-            changed = with_terms(datapath, partial(_scaled, factor, _BIQUAD))
+            changed = _direct_scaled(datapath, factor, DIRECT_NAMES)
             yield base.plus("gain", f"all coefficients are off by 2^{bits}", changed)
     shifts = with_equations(
         datapath, lambda eq: replace(eq, divisor=1 << (eq.divisor - 1).bit_length())
@@ -221,9 +224,8 @@ def _read_as(format: Format, codes: Codes) -> Codes:
     """The low bits of `codes`, as codes of `format`."""
     wide = codes if format.word < 62 else codes.astype(object)
     low = format.min_code
-    return (((wide & (1 << format.word) - 1) - low) % (1 << format.word) + low).astype(
-        code_dtype(format)
-    )
+    modulus = 1 << format.word
+    return (((wide & (modulus - 1)) - low) % modulus + low).astype(code_dtype(format))
 
 
 def _top_bit_flipped(format: Format, codes: Codes) -> Codes:
@@ -239,7 +241,8 @@ def _unsigned_coefficient(term: Term) -> Term:
 
 
 def signedness(base: Variant) -> Iterator[Variant]:
-    datapath, names = base.datapath, ("unsigned", "signed")
+    datapath = base.datapath
+    names = {False: "unsigned", True: "signed"}
     x, y = (replace(f, signed=not f.signed) for f in (datapath.input, datapath.output))
     misread = with_blocks(datapath, lambda block: block, x)
     read = partial(_read_as, x)
@@ -269,8 +272,9 @@ def pdm_levels(base: Variant) -> Iterator[Variant]:
 
 
 def _bytes_swapped(format: Format, codes: Codes) -> Codes:
-    size, wide = format.word // 8, codes.astype(object)
-    moved = [(wide >> 8 * k & 255) << 8 * (size - 1 - k) for k in range(size)]
+    size = format.word // 8
+    wide = codes.astype(object)
+    moved = [((wide >> (8 * k)) & 255) << (8 * (size - 1 - k)) for k in range(size)]
     return _read_as(format, np.sum(moved, axis=0))
 
 
@@ -299,32 +303,33 @@ def phases(base: Variant) -> Iterator[Variant]:
         )
 
 
-def _rebuilt(form: Callable[..., tuple[Node, ...]], headroom: int, block: Block) -> Block:
-    """The same coefficients, state format and modes in another form."""
-    if not _is_direct(block):
+def _rebuilt(form: SectionForm, headroom: int, block: Block) -> Block:
+    """The same coefficients, state format and modes in another direct form."""
+    constants = direct_coefficients(block)
+    if constants is None:
         return block
-    looped = next((eq for eq in block.equations if eq.name in ("w", "y")), block.equations[0])
-    state, last = looped.format, block.equations[-1]
+    fed_back = fed_back_signal(block)
+    template = next((eq for eq in block.equations if eq.name == fed_back), block.equations[0])
+    state = template.format
     roomy = replace(state, word=state.word + headroom)
-    equations = [
-        replace(
-            looped, name=n.name, terms=n.terms, format=state if n.name in ("y", "out") else roomy
-        )
-        for n in form(block.coefficients, state)
-    ]
+    equations = []
+    for node in form.nodes(constants, DIRECT, state):
+        format = state if node.name in (RESULT, RESULT_COPY) else roomy
+        equations.append(replace(template, name=node.name, terms=node.terms, format=format))
+    last = block.equations[-1]
     if last.format != state:
         equations.append(replace(last, name="result", terms=(Term(equations[-1].name),)))
-    return replace(block, equations=tuple(equations))
+    return replace(block, equations=tuple(equations), form=form.name)
 
 
 def forms(base: Variant) -> Iterator[Variant]:
-    for form, headroom in [
-        (direct.df1, 0),
-        (direct.df2, 0),
-        (direct.df2t, 0),
-        (direct.df2, _HEADROOM),
-        (direct.df2t, _HEADROOM),
-    ]:
-        changed = with_blocks(base.datapath, partial(_rebuilt, form, headroom))
-        where = "with more integer bits in its delays" if headroom else ""
-        yield base.plus("form", f"the form is {form.__name__}", changed, where=where)
+    any_section = Section.from_row((1, 1, 1, 1, 0, 0))
+    direct = [form for form in FORMS.values() if form.basis(any_section) == DIRECT]
+    for form in direct:
+        changed = with_blocks(base.datapath, partial(_rebuilt, form, 0))
+        yield base.plus("form", f"the form is {form.name}", changed)
+    for form in direct:
+        if not form.suits_one_state_format:
+            changed = with_blocks(base.datapath, partial(_rebuilt, form, _HEADROOM))
+            where = "with more integer bits in its delays"
+            yield base.plus("form", f"the form is {form.name}", changed, where=where)
