@@ -81,9 +81,9 @@ class Design(Datapath):
 
     def response(self, version: Version = "quantized", stage: int | None = None) -> Response:
         """The linear filter of the whole chain, or of one `stage`, counted from 1."""
-        from fixfilt.response.metrics import response_of
+        from fixfilt.response.frequency import Response
 
-        return response_of(self, version, stage)
+        return Response.of(self, version, stage)
 
     def profile(
         self,

@@ -26,7 +26,7 @@ from fixfilt.report.chart import Chart
 from fixfilt.report.curves import CURVES, Curves
 from fixfilt.report.diagram import diagram
 from fixfilt.report.embed import chart_json
-from fixfilt.report.signals import Trial, Waveform
+from fixfilt.report.signals import SignalRun, Waveform
 from fixfilt.response.characteristics import characteristics
 from fixfilt.sizing.resolve import resolve
 from fixfilt.text import number, si
@@ -95,7 +95,7 @@ def _all_charts(view: Curves) -> Answer:
     return _charts({name: view.chart(name) for name in CURVES})
 
 
-def _tables(**contents: tables.Table) -> dict[str, str]:
+def _tables(**contents: tables.TextTable) -> dict[str, str]:
     """Each table as HTML. One with no rows is an empty string."""
     return {
         name: markup.part("table", table) if table.rows else "" for name, table in contents.items()
@@ -131,7 +131,7 @@ def _nearest(question: Question, chain: Chain, stage: int) -> tuple[Setting, ...
     if own := nearest_to(question.parsed_spec.stage[stage - 1], alone.sample_rate):
         return own
     metrics = characteristics(alone.ideal)
-    recursive = bool(alone.links[0].ideal.sos)
+    recursive = bool(alone.stages[0].ideal.sos)
     lowpass = len(metrics.cutoffs) == 1 and abs(metrics.dc_gain - 1) <= 0.3
     if not (recursive and lowpass):
         return ()
@@ -168,7 +168,7 @@ def values(question: Question) -> Answer:
     shown = chain.only(question.stage)
     rows = []
     if not question.lock:
-        for link in shown.links:
+        for link in shown.stages:
             settings = _nearest(question, chain, link.number)
             rows += [_setting_row(link.number, setting) for setting in settings]
     return {"parts": _tables(characteristics=tables.characteristics(shown)), "nearest": rows}
@@ -199,7 +199,7 @@ def guarantees(question: Question) -> Answer:
 
 def simulation(question: Question) -> Answer:
     """The test signal through the whole chain's bit-exact model."""
-    run = Trial.of(question.design, Waveform(**question.signal))
+    run = SignalRun.of(question.design, Waveform(**question.signal))
     charts = {
         "output": run.output(),
         "error": run.error(),

@@ -15,13 +15,17 @@ from fixfilt.errors import located
 from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath, stage_index
 from fixfilt.fixed.linear import AnalogFilter, Band, Linear, Scheme
-from fixfilt.response.frequency import Response, Roots
+from fixfilt.response.frequency import Response
+from fixfilt.response.passband import passband_edges, passband_frequency, passband_gain
+from fixfilt.response.stage import Roots
 
 _MAX_BANDS = 2048
+_MAX_DURATION = 1e12  # input samples: an unstable filter never settles
+_TONE_POSITION = 0.1973  # of the passband's width, so as to be no simple fraction of a sample rate
 
 
 @dataclass(frozen=True)
-class Link:
+class LinearStage:
     """One stage. `quantized` is None until sizing has chosen the coefficients."""
 
     number: int
@@ -33,59 +37,65 @@ class Link:
 
 @dataclass(frozen=True)
 class Chain:
+    """Stages in series, with what the charts need to know to choose their axes."""
+
     sample_rate: Fraction
-    links: tuple[Link, ...]
+    stages: tuple[LinearStage, ...]
 
     @classmethod
     def of(cls, datapath: Datapath) -> Self:
-        links = (
-            Link(number, stage.ideal, stage.analog, stage.scheme, stage.quantized)
+        """The filters of a sized design."""
+        stages = (
+            LinearStage(number, stage.ideal, stage.analog, stage.scheme, stage.quantized)
             for number, stage in enumerate(datapath.stages, 1)
         )
-        return cls(datapath.sample_rate, tuple(links))
+        return cls(datapath.sample_rate, tuple(stages))
 
     @classmethod
     def designed(cls, spec: Spec) -> Self:
         """The floating-point design of a spec, which takes no sizing."""
-        links, rate = [], spec.sample_rate
+        stages = []
+        rate = spec.sample_rate
         for index, keys in enumerate(spec.stage):
             with located(f"stage {index + 1}"):
-                made = keys.prototype(
+                prototype = keys.prototype(
                     DesignContext(rate, spec.stage[:index], spec.stage[index + 1 :])
                 )
-            links.append(Link(index + 1, made.ideal, made.analog, made.scheme, None))
-            rate = rate * made.ideal.up / made.ideal.down
-        return cls(spec.sample_rate, tuple(links))
+            stages.append(
+                LinearStage(index + 1, prototype.ideal, prototype.analog, prototype.scheme, None)
+            )
+            rate = rate * prototype.ideal.up / prototype.ideal.down
+        return cls(spec.sample_rate, tuple(stages))
 
     @cached_property
     def rates(self) -> list[Fraction]:
         """Into each stage, and last out of the chain."""
         rates = [self.sample_rate]
-        for link in self.links:
-            rates.append(rates[-1] * link.ideal.up / link.ideal.down)
+        for stage in self.stages:
+            rates.append(rates[-1] * stage.ideal.up / stage.ideal.down)
         return rates
 
     def only(self, stage: int | None) -> Self:
         """The stage of that number, counted from 1, on its own. None: the whole chain."""
         if stage is None:
             return self
-        index = stage_index(stage, len(self.links))
-        return replace(self, sample_rate=self.rates[index], links=(self.links[index],))
+        index = stage_index(stage, len(self.stages))
+        return replace(self, sample_rate=self.rates[index], stages=(self.stages[index],))
 
     @property
     def scheme(self) -> Scheme | None:
         """A scheme binds its own stage, so a longer chain has none."""
-        return self.links[0].scheme if len(self.links) == 1 else None
+        return self.stages[0].scheme if len(self.stages) == 1 else None
 
     @cached_property
     def responses(self) -> dict[str, Response]:
         """The versions that exist. In "analog", a stage that imitates nothing counts as ideal."""
         versions: dict[str, list[Linear | AnalogFilter]] = {}
-        if any(link.analog for link in self.links):
-            versions["analog"] = [link.analog or link.ideal for link in self.links]
-        versions["ideal"] = [link.ideal for link in self.links]
-        if all(link.quantized for link in self.links):
-            versions["quantized"] = [link.quantized for link in self.links if link.quantized]
+        if any(stage.analog for stage in self.stages):
+            versions["analog"] = [stage.analog or stage.ideal for stage in self.stages]
+        versions["ideal"] = [stage.ideal for stage in self.stages]
+        if all(stage.quantized for stage in self.stages):
+            versions["quantized"] = [stage.quantized for stage in self.stages if stage.quantized]
         return {name: Response(filters, self.sample_rate) for name, filters in versions.items()}
 
     @property
@@ -108,32 +118,32 @@ class Chain:
         return np.unique(np.concatenate([response.adaptive_grid(points=2) for response in digital]))
 
     @cached_property
-    def _baseband(self) -> tuple[Floats, Floats]:
+    def _baseband_grid(self) -> Floats:
         top = self.low_nyquist
-        f = np.union1d(self.adaptive_grid[self.adaptive_grid < top], np.linspace(0, top, 513))
-        return f, self.ideal.magnitude(f)
+        return np.union1d(self.adaptive_grid[self.adaptive_grid < top], np.linspace(0, top, 513))
+
+    @cached_property
+    def _passband_gain(self) -> float:
+        gains = self.ideal.magnitude(self._baseband_grid)
+        return passband_gain(float(gains[0]), float(gains[-1]), float(gains.max()))
 
     @cached_property
     def passband(self) -> Band:
-        """The span of the scheme's passbands; else of all within 3 dB of the passband's level."""
+        """The span of the scheme's passbands; else of all within 3 dB of the passband's gain."""
         if self.scheme:
             return self.scheme.passbands[0][0], self.scheme.passbands[-1][1]
-        f, gain = self._baseband
-        # A resonance or a boost is not the level; an end of the band that is passed is.
-        end = max(gain[0], gain[-1])
-        level = (end if end > gain.max() / 30 else gain.max()) / math.sqrt(2)
-        (inside,) = np.nonzero(gain >= level)
+        return passband_edges(self.ideal.magnitude, self._baseband_grid, self._passband_gain)
 
-        def edge(within: int, beyond: int) -> float:
-            trials = np.linspace(f[within], f[np.clip(beyond, 0, len(f) - 1)], 257)
-            return float(
-                trials[np.nonzero(self.ideal.magnitude(trials) >= level)[0].max(initial=0)]
-            )
-
-        return edge(inside[0], inside[0] - 1), edge(inside[-1], inside[-1] + 1)
+    @property
+    def test_frequency(self) -> float:
+        """A frequency in the passband, to five digits."""
+        frequency = passband_frequency(
+            self.ideal.magnitude, self._baseband_grid, _TONE_POSITION, self._passband_gain
+        )
+        return float(f"{frequency:.5g}")
 
     @cached_property
-    def slowest(self) -> float:
+    def lowest_corner(self) -> float:
         """The lowest frequency at which the response bends."""
         corners = [
             abs(np.log(pole)) * roots.sample_rate / math.tau
@@ -141,7 +151,8 @@ class Chain:
             for pole in roots.poles
             if pole
         ]
-        return float(min([*corners, *filter(None, self.passband), self.low_nyquist]))
+        edges = [edge for edge in self.passband if edge > 0]
+        return float(min([*corners, *edges, self.low_nyquist]))
 
     @cached_property
     def folding_bands(self) -> tuple[Band, ...]:
@@ -154,7 +165,8 @@ class Chain:
             else:
                 yield from ((centre - high, centre - low), (centre + low, centre + high))
 
-        top, spacing = self.ideal.nyquist, 2 * self.low_nyquist
+        top = self.ideal.nyquist
+        spacing = 2 * self.low_nyquist
         count = min(_MAX_BANDS, int(top / spacing + 0.5))
         bands = (band for k in range(1, count + 1) for band in around(k * spacing))
         return tuple((low, min(high, top)) for low, high in bands if low < top)
@@ -165,13 +177,6 @@ class Chain:
 
     @cached_property
     def duration(self) -> float:
-        """In seconds, about how long the step response takes to settle to a few thousandths."""
-        decay = memory = 0.0
-        for link, roots in zip(self.links, self.roots["ideal"], strict=True):
-            radius = max((abs(pole) for pole in roots.poles), default=0.0)
-            if radius:
-                decay = max(decay, 6 / max(1e-12, -math.log(radius)) / roots.sample_rate)
-            samples = len(link.ideal.taps) + sum(link.ideal.boxcars) + 2 * len(link.ideal.sos)
-            memory += samples / roots.sample_rate
-        delay = float(self.ideal.group_delay(sum(self.passband) / 2))
-        return 1.2 * memory + decay + (min(delay, 10 * decay) if delay > 0 else 0.0)
+        """In seconds, how long a plot must be to show the step response settle."""
+        longest = _MAX_DURATION / float(self.sample_rate)
+        return min(1.2 * self.ideal.settling.time(0.02), longest)

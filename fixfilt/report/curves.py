@@ -12,7 +12,8 @@ import numpy as np
 from fixfilt.fixed.arrays import Floats
 from fixfilt.report.chain import Chain
 from fixfilt.report.chart import Chart, Limits, axis_limits, minmax_points
-from fixfilt.response.frequency import Response, Roots
+from fixfilt.response.frequency import Response
+from fixfilt.response.stage import Roots
 
 CURVES = (
     "magnitude",
@@ -60,7 +61,7 @@ class Curves:
         self._chain = chain
         self._points = points
         if log is None:
-            log = chain.slowest < chain.ideal.nyquist / 10
+            log = chain.lowest_corner < chain.ideal.nyquist / 10
         self.log = bool(log)
 
     def chart(self, name: str) -> Chart:
@@ -74,7 +75,7 @@ class Curves:
         if not self.log:
             return 0.0, top
         # More than two decades, since Bokeh labels the decades only of such an axis.
-        lowest = min(self._chain.slowest / 5, self._chain.low_nyquist / 101)
+        lowest = min(self._chain.lowest_corner / 5, self._chain.low_nyquist / 101)
         return 10.0 ** math.floor(math.log10(lowest)), top
 
     def _grid(self, span: Limits) -> Floats:
@@ -290,7 +291,7 @@ class Curves:
         """The "zeros" or "poles" of one version, each with the number of its stage."""
         chain = self._chain
         found = []
-        for link, roots in zip(chain.links, chain.roots.get(version, ()), strict=False):
+        for link, roots in zip(chain.stages, chain.roots.get(version, ()), strict=False):
             if version == "analog" and roots.plane != "s":
                 continue  # This stage has no analog prototype.
             found += [(z, link.number) for z in _in_z_plane(roots, kind)]

@@ -16,7 +16,7 @@ from fixfilt.report.chart import Chart
 from fixfilt.report.curves import Curves
 from fixfilt.report.diagram import diagram
 from fixfilt.report.embed import bokeh_js, chart_json
-from fixfilt.report.signals import Trial, Waveform
+from fixfilt.report.signals import SignalRun, Waveform
 from fixfilt.verify.result import Verification
 
 _POINTS = 2400
@@ -37,7 +37,7 @@ class _SchemeSection:
     """The part of the report on one stage's tolerance scheme."""
 
     stage: int
-    margins: tables.Table
+    margins: tables.TextTable
     charts: dict[str, Chart]
     """The stage on its own. Empty if it is the whole chain, whose plots show the scheme already."""
 
@@ -46,14 +46,14 @@ class _SchemeSection:
 class _SignalSection:
     """The part of the report on a test signal. With no `table`, `note` says why none was run."""
 
-    table: tables.Table | None
+    table: tables.TextTable | None
     charts: dict[str, Chart]
     note: str
 
 
 def _scheme_section(chain: Chain, analysis: Analysis, stage: int) -> _SchemeSection:
     charts = {}
-    if len(chain.links) > 1:
+    if len(chain.stages) > 1:
         curves = Curves(chain.only(stage), points=_POINTS)
         charts = {f"{name}-{stage}": curves.chart(name) for name in ("magnitude", "passband")}
     return _SchemeSection(stage, tables.margins(analysis, stage), charts)
@@ -61,7 +61,7 @@ def _scheme_section(chain: Chain, analysis: Analysis, stage: int) -> _SchemeSect
 
 def _signal_section(datapath: Datapath, log: bool) -> _SignalSection:
     try:
-        trial = Trial.of(datapath, Waveform())
+        trial = SignalRun.of(datapath, Waveform())
     except InputError as error:
         return _SignalSection(table=None, charts={}, note=str(error))
     charts = {"output": trial.output(), "spectrum": trial.spectrum(log)}

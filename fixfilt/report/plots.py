@@ -12,7 +12,7 @@ from fixfilt.report.chain import Chain
 from fixfilt.report.chart import Chart
 from fixfilt.report.curves import CURVES, Curves
 from fixfilt.report.figures import standalone_figure
-from fixfilt.report.signals import Trial, Waveform
+from fixfilt.report.signals import SignalRun, Waveform
 
 _SIGNAL_OPTIONS = ("signal", "frequency", "level_db")
 _OPTIONS = {
@@ -55,7 +55,7 @@ def chart(datapath: Datapath, name: str, **options: Any) -> Chart:
     curves = Curves(chain, log=options.pop("log", None))
     if name in CURVES:
         return curves.chart(name)
-    trial = Trial.of(datapath, Waveform(**options))
+    trial = SignalRun.of(datapath, Waveform(**options))
     if name == "spectrum":
         return trial.spectrum(curves.log)
     return trial.output() if name == "output" else trial.error()

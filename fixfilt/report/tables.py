@@ -11,7 +11,7 @@ from fixfilt.analysis.summary import Analysis
 from fixfilt.analysis.tables import budget_table, noise_rows, range_table
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.report.chain import Chain
-from fixfilt.report.signals import Trial
+from fixfilt.report.signals import SignalRun
 from fixfilt.response.characteristics import characteristics as characteristics_of
 from fixfilt.response.frequency import Response
 from fixfilt.response.step import transient
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """`kinds` has a letter for each column: t for text, c for code, n for a number."""
 
     kinds: str
@@ -37,67 +37,69 @@ class Table:
 def _figures(response: Response) -> dict[str, str]:
     with np.errstate(all="ignore"):
         rows = characteristics_of(response).rows()
-        return dict(rows + (transient(response).rows() if response.duration() < math.inf else []))
+        return dict(
+            rows + (transient(response).rows() if response.settling.delay < math.inf else [])
+        )
 
 
-def characteristics(chain: Chain) -> Table:
+def characteristics(chain: Chain) -> TextTable:
     """The characteristic values of each version, side by side."""
     columns = {name: _figures(response) for name, response in chain.responses.items()}
     labels = dict.fromkeys(label for name in ("ideal", *columns) for label in columns[name])
     rows = [[label, *(column.get(label, "") for column in columns.values())] for label in labels]
-    return Table("t" * (1 + len(columns)), ["", *columns], rows)
+    return TextTable("t" * (1 + len(columns)), ["", *columns], rows)
 
 
-def margins(analysis: Analysis, stage: int) -> Table:
+def margins(analysis: Analysis, stage: int) -> TextTable:
     check = analysis.schemes[stage]
     limits = {"top of the passband": check.top, "ripple": check.ripple, "stopband": check.stopband}
     rows = [[name, number(m.db, 3), si(m.frequency, "Hz")] for name, m in limits.items()]
     missed = [margin.db < 0 and not check.passed for margin in limits.values()]
-    return Table("tnn", ["limit", "margin (dB)", "nearest at"], rows, missed)
+    return TextTable("tnn", ["limit", "margin (dB)", "nearest at"], rows, missed)
 
 
-def stages(datapath: Datapath) -> Table:
+def stages(datapath: Datapath) -> TextTable:
     rates = [si(rate, "Hz") for rate in datapath.stage_rates]
     rows = [
         [str(index + 1), stage.type, " → ".join(dict.fromkeys(rates[index : index + 2])), chosen]
         for index, stage in enumerate(datapath.stages)
         for chosen in ["\n".join(stage.choices)]
     ]
-    return Table("tcct", ["stage", "type", "rate", "what fixfilt chose"], rows)
+    return TextTable("tcct", ["stage", "type", "rate", "what fixfilt chose"], rows)
 
 
-def coefficients(datapath: Datapath) -> Table:
+def coefficients(datapath: Datapath) -> TextTable:
     sources = {"fixed": "", "port": " (writable)", "rate": " (set by the rate)"}
     rows = [
         [block.path(name) + sources[c.source], str(c.format), str(c.code), number(c.value, 10)]
         for block in datapath.blocks
         for name, c in block.coefficients.items()
     ]
-    return Table("ccnn", ["coefficient", "format", "integer", "value"], rows)
+    return TextTable("ccnn", ["coefficient", "format", "integer", "value"], rows)
 
 
-def ranges(analysis: Analysis) -> Table:
+def ranges(analysis: Analysis) -> TextTable:
     bounds = analysis.bounds
     head, *rows = range_table(bounds, analysis.witnesses)
-    return Table("ccnnt", head, rows, [path in bounds.unless for path in bounds.nodes])
+    return TextTable("ccnnt", head, rows, [path in bounds.unless for path in bounds.nodes])
 
 
-def budget(analysis: Analysis) -> Table:
+def budget(analysis: Analysis) -> TextTable:
     head, *rows = budget_table(analysis.bounds, analysis.noise, analysis.measured)
-    return Table("cnnnn", ["source of error (LSB)", *head[1:]], rows)
+    return TextTable("cnnnn", ["source of error (LSB)", *head[1:]], rows)
 
 
-def noise(analysis: Analysis) -> Table:
-    return Table("tt", ["noise", ""], noise_rows(analysis.noise, analysis.measured))
+def noise(analysis: Analysis) -> TextTable:
+    return TextTable("tt", ["noise", ""], noise_rows(analysis.noise, analysis.measured))
 
 
-def cycles(analysis: Analysis) -> Table:
-    return Table("tt", ["cycles", ""], analysis.cycles.rows())
+def cycles(analysis: Analysis) -> TextTable:
+    return TextTable("tt", ["cycles", ""], analysis.cycles.rows())
 
 
-def trial(run: Trial) -> Table:
+def trial(run: SignalRun) -> TextTable:
     rows = [[f"{name} coefficients", *_deviation(each)] for name, each in run.deviations.items()]
-    return Table("tnnn", ["against", "peak (LSB)", "rms (LSB)", "error/signal (dB)"], rows)
+    return TextTable("tnnn", ["against", "peak (LSB)", "rms (LSB)", "error/signal (dB)"], rows)
 
 
 def _deviation(deviation: "Deviation | None") -> list[str]:
@@ -107,7 +109,7 @@ def _deviation(deviation: "Deviation | None") -> list[str]:
     return [number(deviation.peak_lsb, 3), number(deviation.rms_lsb, 3), level]
 
 
-def stimuli(verification: "Verification") -> Table:
+def stimuli(verification: "Verification") -> TextTable:
     rows = []
     for run in verification.runs:
         verdict = run.failure.kind if run.failure else "equal"
@@ -116,10 +118,10 @@ def stimuli(verification: "Verification") -> Table:
         rows.append([run.name, f"{run.outputs:,}", verdict, *figures])
     head = ["stimulus", "outputs", "against the model", "peak from ideal (LSB)", "rms (LSB)"]
     head += ["error/signal (dB)", "peak from quantized (LSB)", "overflows"]
-    return Table("tntnnnnn", head, rows, [run.failure is not None for run in verification.runs])
+    return TextTable("tntnnnnn", head, rows, [run.failure is not None for run in verification.runs])
 
 
-def timing(datapath: Datapath, plan: "Plan") -> Table:
+def timing(datapath: Datapath, plan: "Plan") -> TextTable:
     clock = datapath.target.clock
     time = f", {si(plan.latency / clock, 's', 3)} at {si(clock, 'Hz')}" if clock else ""
     words = [c.format.word for block in datapath.blocks for c in block.coefficients.values()]
@@ -134,10 +136,10 @@ def timing(datapath: Datapath, plan: "Plan") -> Table:
         ["filter state", counted(stored * datapath.channels, "bit")],
         ["coefficients", f"{len(words)}, of {counted(sum(words), 'bit')} in all" if words else "0"],
     ]
-    return Table("tt", ["as planned", ""], rows)
+    return TextTable("tt", ["as planned", ""], rows)
 
 
-def area(synthesis: "Synthesis") -> Table:
+def area(synthesis: "Synthesis") -> TextTable:
     counts = {
         synthesis.logic_unit: synthesis.logic,
         "flip-flops": synthesis.flip_flops,
@@ -150,4 +152,4 @@ def area(synthesis: "Synthesis") -> Table:
         seeds = counted(len(synthesis.routes), "seed")
         rows.append(["highest clock", f"{synthesis.mhz:.1f} MHz, the median of {seeds}"])
     rows.append(["tools", "\n".join(synthesis.tools)])
-    return Table("tt", [f"on {synthesis.device}", ""], rows)
+    return TextTable("tt", [f"on {synthesis.device}", ""], rows)

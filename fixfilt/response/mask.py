@@ -1,4 +1,4 @@
-"""Whether a filter keeps inside a tolerance scheme, and by how much."""
+"""Whether a filter keeps inside a tolerance scheme (a mask), and by how much."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -44,8 +44,12 @@ class SchemeCheck(Result):
 
     def lines(self) -> list[str]:
         limits = {"0 dB": self.top, "the ripple": self.ripple, "the attenuation": self.stopband}
-        margins = (f"{m.db:.3g} dB to {name} at {m.frequency:.6g} Hz" for name, m in limits.items())
-        return [f"{'meets' if self.passed else 'misses'} the scheme, with {', '.join(margins)}"]
+        margins = ", ".join(
+            f"{margin.db:.3g} dB to {name} at {margin.frequency:.6g} Hz"
+            for name, margin in limits.items()
+        )
+        verb = "meets" if self.passed else "misses"
+        return [f"{verb} the scheme, with {margins}"]
 
 
 def _margin(
@@ -60,11 +64,12 @@ def _margin(
         if not len(room) or np.isnan(room).any():  # a pole on the unit circle
             return Margin(-math.inf, low)
         margins.append(Margin(float(room.min()), float(f[room.argmin()])))
+    # Of equal margins, the last band's is named.
     return min(reversed(margins), key=lambda margin: margin.db)
 
 
 def check_scheme(linear: Linear, scheme: Scheme, sample_rate: float | Fraction) -> SchemeCheck:
-    """Hold `linear`, whose input comes at `sample_rate`, against `scheme`.
+    """Compare `linear`, whose input comes at `sample_rate`, with `scheme`.
 
     Every ripple's extreme is located, so a narrow peak does not slip between grid points.
     Stability is not checked.

@@ -1,22 +1,23 @@
-"""All that is linear about a stage or a chain, in one result to print."""
+"""`Profile`: the frequency and step metrics and the roots of a stage or a chain, in one result."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fixfilt.fixed.datapath import Datapath, stage_index
+from fixfilt.fixed.datapath import Datapath
 from fixfilt.response.characteristics import Characteristics, characteristics
-from fixfilt.response.frequency import Response, Roots, Version, filters_of
+from fixfilt.response.frequency import Response, Version
+from fixfilt.response.stage import Roots
 from fixfilt.response.step import Transient, transient
 from fixfilt.result import Result
 from fixfilt.text import aligned, roots_text
 
 
 @dataclass(frozen=True)
-class Point:
-    """The response at one frequency. Delays are in seconds."""
+class ResponsePoint:
+    """The response at one frequency, in hertz. Delays are in seconds."""
 
     frequency: float
     magnitude: float
@@ -28,19 +29,38 @@ class Point:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Profile(Result):
-    """The linear behaviour of one `stage` (from 1), or of the whole chain if that is None."""
+    """The metrics of a linear response. `Design.profile` gives one; it prints as tables.
+
+    Attributes:
+        version: Whose coefficients it describes: "analog", "ideal" or "quantized".
+        stage: The stage that it describes, counted from 1, or None for the whole chain.
+        characteristics: Cutoffs, peak, nulls, stopband gain and group delay.
+        transient: The step's overshoot, rise time and settling time.
+        roots: The zeros and poles of each stage, by its number.
+        points: Magnitude, phase and delays at each frequency that `at` asked for.
+        step: As many samples of the step response as `samples` asked for.
+        impulse: As many samples of the impulse response.
+
+    Example:
+        >>> design = fixfilt.create({"type": "lpf1", "alpha": 0.5}, sample_rate=1000, input="s8/7")
+        >>> profile = design.profile(at=[250], samples=3)
+        >>> round(profile.characteristics.cutoffs[0], 1), profile.transient.settling_time
+        (115.0, 0.006)
+        >>> round(profile.points[0].magnitude_db, 2), profile.impulse
+        (-6.99, (0.5, 0.25, 0.125))
+    """
 
     version: Version
     stage: int | None
     characteristics: Characteristics
     transient: Transient
     roots: dict[int, Roots]
-    """By stage."""
-    points: tuple[Point, ...]
+    points: tuple[ResponsePoint, ...]
     step: tuple[float, ...]
     impulse: tuple[float, ...]
 
     def as_dict(self) -> dict[str, Any]:
+        """Everything as plain data: what `fixfilt analyze --json` gives under "response"."""
         return {
             "version": self.version,
             "stage": self.stage,
@@ -53,42 +73,47 @@ class Profile(Result):
         }
 
     def lines(self) -> list[str]:
-        return str(self).splitlines()
-
-    def __str__(self) -> str:
-        rows = self.characteristics.rows() + self.transient.rows()
-        for number, roots in self.roots.items():
-            plane = "z" if roots.plane == "z" else "rad/s"
-            rows += [
-                (f"stage {number} {kind}, {plane}", roots_text(getattr(roots, kind)))
-                for kind in ("zeros", "poles")
-                if getattr(roots, kind)
-            ]
-            rows += [
-                (f"stage {number} pole pair", f"{f:.6g} Hz, damping {d:.6g}, Q {0.5 / d:.6g}")
-                for f, d in roots.resonances
-            ]
+        """The metrics and roots as text, then a table each of the points and of the samples."""
         subject = "the chain" if self.stage is None else f"stage {self.stage}"
+        rows = self.characteristics.rows() + self.transient.rows() + self._root_rows()
         parts = [f"{self.version} response of {subject}\n{aligned(rows)}"]
         if self.points:
-            header = ("Hz", "gain", "dB", "phase, °", "phase delay, s", "group delay, s")
-            figures = ([f"{v + 0.0:.6g}" for v in asdict(point).values()] for point in self.points)
-            parts.append(aligned([header, *figures]))
+            table = [["Hz", "gain", "dB", "phase, °", "phase delay, s", "group delay, s"]]
+            for point in self.points:
+                table.append([f"{value + 0.0:.6g}" for value in astuple(point)])  # Never "-0".
+            parts.append(aligned(table))
         if self.step:
-            samples = enumerate(zip(self.impulse, self.step, strict=True))
-            figures = ([str(n), f"{impulse:.8g}", f"{step:.8g}"] for n, (impulse, step) in samples)
-            parts.append(aligned([("n", "impulse", "step"), *figures]))
-        return "\n\n".join(parts)
+            table = [["n", "impulse", "step"]]
+            for n, (impulse, step) in enumerate(zip(self.impulse, self.step, strict=True)):
+                table.append([str(n), f"{impulse:.8g}", f"{step:.8g}"])
+            parts.append(aligned(table))
+        return "\n\n".join(parts).splitlines()
+
+    def _root_rows(self) -> list[tuple[str, str]]:
+        rows = []
+        for number, roots in self.roots.items():
+            unit = "z" if roots.plane == "z" else "rad/s"
+            if roots.zeros:
+                rows.append((f"stage {number} zeros, {unit}", roots_text(roots.zeros)))
+            if roots.poles:
+                rows.append((f"stage {number} poles, {unit}", roots_text(roots.poles)))
+            for frequency, damping in roots.resonances:
+                text = f"{frequency:.6g} Hz, damping {damping:.6g}, Q {0.5 / damping:.6g}"
+                rows.append((f"stage {number} pole pair", text))
+        return rows
 
 
-def response_of(
-    datapath: Datapath, version: Version = "quantized", stage: int | None = None
-) -> Response:
-    """The response of the whole chain, or of one `stage`, counted from 1."""
-    if stage is None:
-        return Response.of(datapath, version)
-    index = stage_index(stage, len(datapath.stages))
-    return Response([filters_of(datapath, version)[index]], datapath.stage_rates[index])
+def _points(response: Response, frequencies: ArrayLike) -> tuple[ResponsePoint, ...]:
+    f = np.ravel(frequencies)
+    columns = (
+        f,
+        response.magnitude(f),
+        response.magnitude_db(f),
+        np.degrees(response.phase(f)).round(12),
+        response.phase_delay(f),
+        response.group_delay(f),
+    )
+    return tuple(ResponsePoint(*map(float, row)) for row in zip(*columns, strict=True))
 
 
 def profile(
@@ -96,32 +121,22 @@ def profile(
     *,
     stage: int | None = None,
     version: Version = "quantized",
-    at: Sequence[float] | float = (),
+    at: ArrayLike = (),
     samples: int = 0,
 ) -> Profile:
-    """The characteristics, step figures, poles and zeros of the chain or of one `stage`.
+    """The metrics, poles and zeros of the chain or of one `stage`.
 
     Gain, phase and delays are added for the frequencies `at` (in hertz), and the first `samples`
     of the step and impulse responses.
     """
-    response = response_of(datapath, version, stage)
-    f = np.ravel(at)
-    functions = (response.magnitude, response.magnitude_db, response.phase)
-    gain, decibels, phase = (function(f) for function in functions)
-    columns = (
-        gain,
-        decibels,
-        np.degrees(phase).round(12),
-        response.phase_delay(f),
-        response.group_delay(f),
-    )
+    response = Response.of(datapath, version, stage)
     return Profile(
         version=version,
         stage=stage,
+        points=_points(response, at),
         characteristics=characteristics(response),
         transient=transient(response),
         roots=dict(enumerate(response.roots(), stage or 1)),
-        points=tuple(Point(*map(float, row)) for row in zip(f, *columns, strict=True)),
         step=tuple(response.step(samples).tolist()) if samples else (),
         impulse=tuple(response.impulse(samples).tolist()) if samples else (),
     )

@@ -1,4 +1,4 @@
-"""The figures of a step response: overshoot, rise time and settling time."""
+"""The metrics of a step response: overshoot, rise time and settling time."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -10,75 +10,100 @@ from fixfilt.fixed.arrays import Floats
 from fixfilt.response.frequency import Response
 from fixfilt.text import si
 
-_BAND = 0.01  # of the step's size: within it, the output has settled
+_SETTLING_BAND = 0.01  # of the step's size: within it, the output has settled
+_FOLLOWED_TO = math.exp(-14)  # of the transient's size: about a millionth
 _MOST_SAMPLES = 1 << 21  # at the fastest rate
-_NOISE = 1e-9
+_FLOAT_NOISE = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
 class Transient:
-    """For a unit step. Times are in seconds, and NaN where the response is too slow to follow."""
+    """The response to a unit step. Times are in seconds.
+
+    A value is NaN where the response is too slow to follow that far. `overshoot`, `rise_time` and
+    `half_time` are None if the filter blocks DC.
+
+    Attributes:
+        final: The value that the output tends to.
+        peak: The value farthest from zero.
+        overshoot: How far the output goes past `final`, as a fraction of it.
+        rise_time: From 10% to 90% of `final`, interpolating between samples.
+        half_time: Until 50%, likewise.
+        settling_time: From then on, all samples are within 1% of `final`; if DC is blocked, within
+            1% of `peak`.
+    """
 
     final: float
     peak: float
-    """The value farthest from zero."""
     overshoot: float | None
-    """Past `final`, as a fraction of it. None, as are the next two, if the filter blocks DC."""
     rise_time: float | None
-    """From 10% to 90%, interpolating between samples."""
     half_time: float | None
-    """Until 50%, likewise."""
     settling_time: float
-    """From then on, all samples are within 1% of `final` (if DC is blocked: 1% of `peak`)."""
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
 
     def rows(self) -> list[tuple[str, str]]:
-        """The figures as labels and texts, for a table."""
+        """A label and a text for each value that is known."""
+        rows = []
         if self.overshoot is None:
-            rows = [("step peak", f"{self.peak:.6g}")]
-        else:
-            rows = [
-                ("step overshoot", f"{self.overshoot:.2%}"),
-                ("step reaches 50% in", si(self.half_time or 0, "s")),
-                ("rise time, 10% to 90%", si(self.rise_time or 0, "s")),
-            ]
-        rows.append(("settles to 1% in", si(self.settling_time, "s")))
-        return [(label, text) for label, text in rows if "nan" not in text]
+            if not math.isnan(self.peak):
+                rows.append(("step peak", f"{self.peak:.6g}"))
+        elif not math.isnan(self.overshoot):
+            rows.append(("step overshoot", f"{self.overshoot:.2%}"))
+        times = {
+            "step reaches 50% in": self.half_time,
+            "rise time, 10% to 90%": self.rise_time,
+            "settles to 1% in": self.settling_time,
+        }
+        for label, time in times.items():
+            if time is not None and not math.isnan(time):
+                rows.append((label, si(time, "s")))
+        return rows
 
 
-def _reaches(y: Floats, level: float) -> float:
+def _first_reaches(y: Floats, level: float) -> float:
     """When `y` first reaches `level`, in samples, on a straight line between two of them."""
     index = int(np.argmax(y >= level))
-    if y[index] < level:
+    if not y[index] >= level:
         return math.nan
-    return index and index - float((y[index] - level) / (y[index] - y[index - 1]))
+    if index == 0:
+        return 0.0
+    return index - float((y[index] - level) / (y[index] - y[index - 1]))
 
 
 def transient(response: Response) -> Transient:
-    """The figures of `response`'s step, followed until its slowest pole has died away."""
-    period, final = 1 / response.output_rate, float(response.at(0.0).real)
-    needed = response.duration() / period + 2
+    """The metrics of `response`'s step, followed until its slowest pole has died away."""
+    period = 1 / response.output_rate
+    final = float(response.at(0.0).real)
+    needed = response.settling.time(_FOLLOWED_TO) / period + 2
     most = max(1, int(_MOST_SAMPLES / (2 * response.nyquist * period)))
     with np.errstate(all="ignore"):
         y = response.step(int(min(needed, most)))
     peak = float(y[np.argmax(np.abs(y))])
-    passes = abs(final) > _BAND * abs(peak)
-    (outside,) = np.nonzero(~(np.abs(y - final) <= _BAND * abs(final if passes else peak)))
-    settled = int(outside[-1]) + 1 if len(outside) else 0
-    known = settled < (len(y) if needed <= most else len(y) // 2)
-    overshoot = rise = half = None
-    if passes or not known:
-        scaled = y / (final or math.nan)
-        low, half, high = (_reaches(scaled, level) * period for level in (0.1, 0.5, 0.9))
-        excess, rise = float(scaled.max()) - 1, high - low
-        overshoot = math.nan if not known else excess if excess > _NOISE else 0.0
+    passes_dc = abs(final) > _SETTLING_BAND * abs(peak)
+
+    within_band = np.abs(y - final) <= _SETTLING_BAND * abs(final if passes_dc else peak)
+    (outside,) = np.nonzero(~within_band)
+    settling_samples = int(outside[-1]) + 1 if len(outside) else 0
+    # A record that was cut short must stay in the band for its whole second half.
+    has_settled = settling_samples < (len(y) if needed <= most else len(y) // 2)
+
+    overshoot = rise_time = half_time = None
+    if passes_dc or not has_settled:
+        normalized = y / (final or math.nan)
+        start, half_time, end = (_first_reaches(normalized, v) * period for v in (0.1, 0.5, 0.9))
+        rise_time = end - start
+        overshoot = float(normalized.max()) - 1
+        if not has_settled:
+            overshoot = math.nan
+        elif not overshoot > _FLOAT_NOISE:
+            overshoot = 0.0
     return Transient(
         final=final,
-        peak=peak if known else math.nan,
+        peak=peak if has_settled else math.nan,
         overshoot=overshoot,
-        rise_time=rise,
-        half_time=half,
-        settling_time=settled * period if known else math.nan,
+        rise_time=rise_time,
+        half_time=half_time,
+        settling_time=settling_samples * period if has_settled else math.nan,
     )

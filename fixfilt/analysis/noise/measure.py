@@ -23,6 +23,7 @@ from fixfilt.fixed.arrays import Codes, Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.model.llvm.compiled import Compiled
 from fixfilt.response.frequency import Response
+from fixfilt.response.passband import passband_frequency
 
 _MIN_SAMPLES, _MAX_SAMPLES = 1 << 7, 1 << 32  # outputs; samples at the fastest rate
 _USUAL = 1 << 16  # output samples
@@ -138,11 +139,8 @@ def _slowest_nyquist(datapath: Datapath) -> float:
 def _in_passband(datapath: Datapath) -> float:
     """The frequency that has 30 % of the passband's width below it."""
     response = Response.of(datapath)
-    f = response.adaptive_grid(0, _slowest_nyquist(datapath))
-    gain = response.magnitude((f[1:] + f[:-1]) / 2)
-    width = np.cumsum(np.diff(f) * (gain >= gain.max() / math.sqrt(2)))
-    index = int(np.searchsorted(width, 0.3 * width[-1]))
-    return float(f[index + 1] - (width[index] - 0.3 * width[-1]))
+    grid = response.adaptive_grid(0, _slowest_nyquist(datapath))
+    return passband_frequency(response.magnitude, grid, 0.3)
 
 
 def _lines(samples: Floats) -> Floats:
