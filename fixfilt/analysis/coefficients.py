@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from fixfilt.analysis.norms.signal_flow import BlockWeights
+from fixfilt.analysis.norms.signal_flow import ENTRY, segments
+from fixfilt.analysis.norms.stability import UNDECIDED, all_stable
 from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath, Stage
-from fixfilt.fixed.equations import INPUT, Block
 from fixfilt.fixed.linear import Linear
 from fixfilt.response.frequency import Response
 from fixfilt.response.peaks import local_maxima
 from fixfilt.response.transfer import quadratic_roots
+from fixfilt.text import counted
 
 _MOST_PEAKS = 64  # that are zoomed in on
 
@@ -28,7 +29,8 @@ def response_error(
     """
     if tuple(ideal) == tuple(quantized):
         return 0.0, 0.0
-    wanted, built = Response(ideal, sample_rate), Response(quantized, sample_rate)
+    wanted = Response(ideal, sample_rate)
+    built = Response(quantized, sample_rate)
     f = np.union1d(wanted.adaptive_grid(), built.adaptive_grid())
 
     def error(f: Floats) -> Floats:
@@ -76,16 +78,28 @@ def pole_moves(ideal: Linear, quantized: Linear) -> tuple[PoleMove, ...]:
     )
     size = max(len(before), len(after))  # A section that only passes its input has poles at 0.
     before, after = (np.pad(roots, (0, size - len(roots))) for roots in (before, after))
+    # The pairing with the least sum of squared distances.
     pairs = zip(*linear_sum_assignment(np.abs(before[:, None] - after) ** 2), strict=True)
     moves = (PoleMove(complex(before[i]), complex(after[j])) for i, j in pairs)
-    return tuple(m for m in moves if m.ideal.imag >= 0 and (m.ideal or m.quantized))
+    return tuple(move for move in moves if move.ideal.imag >= 0 and (move.ideal or move.quantized))
 
 
-def _stable(block: Block) -> bool:
-    """Whether neither the input nor a rounding error can grow without bound at the output."""
-    wiring = BlockWeights.of(block)
-    rounding = (total.equation.name for total in block.sums if total.denominator > 1)
-    return all(wiring.transfer(source, wiring.output).stable for source in (INPUT, *rounding))
+def _stable(stage: Stage) -> bool | None:
+    """Whether neither the input nor a rounding error can grow without bound at the output.
+
+    A segment counts as a whole, so a CIC's combs cancel its integrators.
+    """
+    rounded = {
+        block.path(total.equation.name)
+        for block in stage.blocks
+        for total in block.sums
+        if total.denominator > 1
+    }
+    return all_stable(
+        segment.stable(source)
+        for segment in segments(stage.steps)
+        for source in (ENTRY, *rounded.intersection(segment.nodes))
+    )
 
 
 @dataclass(frozen=True)
@@ -97,8 +111,8 @@ class StageCoefficients:
     response_error: float
     frequency: float
     """Where the response error is largest, in hertz."""
-    stable: bool
-    """From the integer coefficients in the equations, in exact arithmetic."""
+    stable: bool | None
+    """From the integer coefficients in the equations. None: a long loop, and not decided."""
     poles: tuple[PoleMove, ...]
     words: tuple[int, ...]
     """The word length of each coefficient."""
@@ -115,9 +129,13 @@ class StageCoefficients:
         }
 
     def __str__(self) -> str:
-        parts = [] if self.stable else ["UNSTABLE"]
+        parts = []
+        if self.stable is None:
+            parts.append(UNDECIDED)
+        elif not self.stable:
+            parts.append("UNSTABLE")
         if self.words:
-            count = f"{len(self.words)} coefficient{'s' * (len(self.words) > 1)}"
+            count = counted(len(self.words), "coefficient")
             parts.append(f"{count} of up to {max(self.words)} bits")
         if not self.response_error:
             return ", ".join([*parts, "response exact"])
@@ -137,8 +155,9 @@ class CoefficientEffects:
     stages: tuple[StageCoefficients, ...]
 
     @property
-    def stable(self) -> bool:
-        return all(stage.stable for stage in self.stages)
+    def stable(self) -> bool | None:
+        """None if no stage is unstable, but that of some is not decided."""
+        return all_stable(stage.stable for stage in self.stages)
 
     def rows(self) -> list[tuple[str, str]]:
         """A label and a text for each line of `str`."""
@@ -165,8 +184,7 @@ def _of_stage(number: int, stage: Stage, sample_rate: Fraction) -> StageCoeffici
         number,
         stage.type,
         *response_error([stage.ideal], [stage.quantized], sample_rate),
-        # Running sums are FIR filters: their combs cancel their integrators exactly.
-        stable=bool(stage.quantized.boxcars) or all(map(_stable, stage.blocks)),
+        stable=_stable(stage),
         poles=pole_moves(stage.ideal, stage.quantized),
         words=tuple(c.format.word for block in stage.blocks for c in block.coefficients.values()),
     )
@@ -179,8 +197,8 @@ def chain_error(stages: Sequence[Stage], sample_rate: Fraction) -> tuple[float, 
 
 def coefficient_effects(datapath: Datapath) -> CoefficientEffects:
     """Response error, pole movement and stability, with the coefficients that are built in."""
-    rated = zip(datapath.stages, datapath.stage_rates, strict=False)
-    stages = tuple(_of_stage(number, *each) for number, each in enumerate(rated, 1))
+    numbered = enumerate(zip(datapath.stages, datapath.stage_rates, strict=False), 1)
+    stages = tuple(_of_stage(number, stage, rate) for number, (stage, rate) in numbered)
     if len(stages) == 1:
         return CoefficientEffects(stages[0].response_error, stages[0].frequency, stages)
     return CoefficientEffects(*chain_error(datapath.stages, datapath.sample_rate), stages)

@@ -14,7 +14,7 @@ from fixfilt.analysis.bounds.network import rounding_spans, upstream, wired
 from fixfilt.analysis.bounds.overflow import Witness, find_overflows, run_lengths
 from fixfilt.analysis.bounds.ranges import total_span
 from fixfilt.analysis.noise.spectrum import keeps_constants, steady_gain
-from fixfilt.analysis.norms.l1 import Gains
+from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.analysis.stimulus.lengths import chunks, peak_rate_ratio, sample_budget, settling_bound
@@ -141,13 +141,13 @@ def _at_most(bound: float) -> str:
     return f"at most {upper_text(bound)} LSB" if math.isfinite(bound) else "no bound"
 
 
-def _zero_input_bound(datapath: Datapath, chain: Gains) -> float:
+def _zero_input_bound(datapath: Datapath, chain: L1Norms) -> float:
     """A quantizer that only FIR filters feed is soon given zero, which it rounds without error."""
     nodes = wired(datapath)
     errors = rounding_spans(nodes)
 
     def lingers(source: str, path: str) -> bool:
-        route = chain.route(source, path)
+        route = chain.signal_path(source, path)
         return route is None or any(
             isinstance(part, TransferFunction) and part.poles for part in route
         )
@@ -328,9 +328,9 @@ class _Search:
         return next(iter(lasting), None)
 
 
-def _constant_gain(datapath: Datapath, chain: Gains) -> Fraction | None:
+def _constant_gain(datapath: Datapath, chain: L1Norms) -> Fraction | None:
     """Output codes per input code, if a constant input gives a constant output."""
-    route = chain.route(ENTRY)
+    route = chain.signal_path(ENTRY)
     if route is None or not keeps_constants(route):
         return None
     return steady_gain(route) * datapath.input.lsb / datapath.output.lsb
@@ -346,11 +346,11 @@ def limit_cycles(
     datapath = replace(datapath, stages=tuple(replace(s, rates=()) for s in datapath.stages))
     plain = bounds(datapath, reference="quantized")
     known, witnesses = overflows or find_overflows(datapath, plain)
-    nodes, chain = wired(datapath), Gains(datapath.steps)
+    nodes, chain = wired(datapath), L1Norms(datapath.steps)
     looped = {path for path in nodes if path in upstream(nodes, path)}
     risks = tuple(path for path in nodes if path in looped and not known.nodes[path].safe)
     at_zero, at_constant = _zero_input_bound(datapath, chain), plain.linear_error_lsb
-    if chain.route(ENTRY) is None:  # Even exact arithmetic never comes to rest.
+    if chain.signal_path(ENTRY) is None:  # Even exact arithmetic never comes to rest.
         at_zero = at_constant = math.inf
     gain, found = _constant_gain(datapath, chain), dict[Kind, Cycle | None]()
     if (at_zero or at_constant >= 1 or risks) and (search := _Search(datapath)).possible:

@@ -10,6 +10,7 @@ from fixfilt.analysis.coefficients import CoefficientEffects, coefficient_effect
 from fixfilt.analysis.limit_cycles import Cycles, limit_cycles
 from fixfilt.analysis.noise.measure import Measured, check_options, measure
 from fixfilt.analysis.noise.predict import Noise, predict_noise
+from fixfilt.analysis.norms.stability import UNDECIDED
 from fixfilt.analysis.tables import budget_table, noise_rows, range_table
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.response.mask import SchemeCheck, check_scheme
@@ -53,7 +54,7 @@ class Analysis(Result):
 
     @cached_property
     def noise(self) -> Noise | None:
-        """The prediction for a busy input. None if the design is unstable."""
+        """The prediction for a busy input. None if a rounding error has no bound."""
         return predict_noise(self._datapath)
 
     @cached_property
@@ -92,9 +93,11 @@ class Analysis(Result):
 
     @cached_property
     def failures(self) -> tuple[str, ...]:
-        """Whether it is unstable, and each demand of its spec that it is not shown to meet."""
+        """Whether it may be unstable, and each demand of its spec that it is not shown to meet."""
         found, limit = [], self._datapath.target.max_error_lsb
-        if not self.coefficients.stable:
+        if self.coefficients.stable is None:
+            found.append(UNDECIDED)
+        elif not self.coefficients.stable:
             found.append("it is unstable")
         if limit is not None and self._proved.error_lsb > limit:
             found.append(f"the error may pass the target of {upper_text(limit)} LSB")

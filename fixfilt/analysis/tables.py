@@ -73,7 +73,7 @@ def budget_table(bounds: Bounds, noise: Noise | None, measured: Measured | None)
 
 def noise_rows(noise: Noise | None, measured: Measured | None) -> Rows:
     if noise is None:
-        return [("predicted", "no figure: the design is unstable, or too slow to follow")]
+        return [("predicted", "no figure: a rounding error has no bound, or decays too slowly")]
     if not noise.power and (not measured or not measured.power):
         return [("predicted", "none: nothing is rounded")]
     top = int(noise.density.argmax())
@@ -86,7 +86,7 @@ def noise_rows(noise: Noise | None, measured: Measured | None) -> Rows:
         peak = f"{decibels(excess):.1f} dB above its mean at {noise.frequencies[top]:.4g} Hz"
         rows.append(("spectrum", "white" if decibels(excess) < 1 else f"peaks {peak}"))
     if measured is None:
-        why = "no figure: the design is unstable, overflows at every level, or is too large to run"
+        why = "no figure: the design has no bound, overflows at every level, or is too large to run"
         return [*rows, ("measured", why)]
     text = (
         f"{measured.power_dbfs:.2f} dBFS ± {measured.uncertainty_db:.2f} dB, over "

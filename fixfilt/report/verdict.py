@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+from fixfilt.analysis.norms.stability import SHORTEN_THE_LOOP, UNDECIDED
 from fixfilt.analysis.summary import Analysis
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.text import counted, listed, number, si, upper_text
@@ -62,8 +63,12 @@ def _error(datapath: Datapath, analysis: Analysis) -> Finding:
 
 def _response(datapath: Datapath, analysis: Analysis) -> Finding:
     effects, target = analysis.coefficients, datapath.target.max_response_error
+    if effects.stable is None:
+        stages = listed([str(stage.stage) for stage in effects.stages if stage.stable is None])
+        detail = f"In stage {stages}, {UNDECIDED}. {SHORTEN_THE_LOOP}"
+        return Finding("fail", "Response", "Stability is not decided", detail)
     if not effects.stable:
-        stages = listed([str(stage.stage) for stage in effects.stages if not stage.stable])
+        stages = listed([str(stage.stage) for stage in effects.stages if stage.stable is False])
         detail = f"The quantized coefficients of stage {stages} need more bits."
         return Finding("fail", "Response", "Unstable", detail)
     error = effects.response_error

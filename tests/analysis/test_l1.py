@@ -6,7 +6,7 @@ from fractions import Fraction
 import mpmath
 import pytest
 
-from fixfilt.analysis.norms.l1 import gains
+from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.errors import InputError
 from fixfilt.fixed.equations import Block, Downsample, Equation, Term, Upsample
 from fixfilt.fixed.formats import Format
@@ -37,7 +37,7 @@ def _reach(steps, source):
 @pytest.mark.parametrize("seed", range(25))
 def test_gains_are_upper_bounds_and_tight(seed):
     datapath = random_filter(seed)
-    found = gains(datapath.steps)
+    found = L1Norms(datapath.steps)
     for source in ("input", next(iter(datapath.signals))):
         reached = _reach(datapath.steps, source)
         assert reached[list(datapath.signals)[-1]] > 0
@@ -52,7 +52,7 @@ def test_a_double_pole_beside_the_circle(gap, sign):
     pole = Fraction(round((1 - gap) * 2**30), 2**30)
     block = biquad("b", Q15, [1], [-2 * sign * pole, pole**2], "s64/20", frac=60)
     true = 1 / (1 - pole) ** 2
-    assert true <= gains([block]).gain("input").l1_norm <= true * (1 + 1e-8)
+    assert true <= L1Norms([block]).gain("input").l1_norm <= true * (1 + 1e-8)
 
 
 @pytest.mark.parametrize("turns", [7, 1000, 50_000])
@@ -62,27 +62,27 @@ def test_a_resonance_1e_5_from_the_circle(turns):
         r, angle = 1 - mpmath.mpf(10) ** -5, mpmath.pi / turns
         a = [Fraction(int(v * 2**300), 2**300) for v in (-2 * r * mpmath.cos(angle), r * r)]
         true = (1 + r**turns) / (1 - r**turns) / (1 - 2 * r * mpmath.cos(angle) + r * r)
-        peak = gains([biquad("b", Q15, [1], a, "s64/20", frac=300)]).l1_norm("input")
+        peak = L1Norms([biquad("b", Q15, [1], a, "s64/20", frac=300)]).l1_norm("input")
         assert true <= peak <= true * (1 + 1e-7)
 
 
 def test_a_pole_too_slow_to_follow_still_gets_a_bound():
     pole = 1 - Fraction(1, 1 << 40)
     block = biquad("b", Q15, [1], [-2 * pole, pole**2], "s64/20", frac=80)
-    assert 2**80 <= gains([block]).gain("input").l1_norm <= 2**81
+    assert 2**80 <= L1Norms([block]).gain("input").l1_norm <= 2**81
 
 
 @pytest.mark.parametrize("a", [(-1,), (1,), (0, 1), resonance(1.001, 1), (-2, 1)])
 def test_poles_on_or_outside_the_circle_have_no_gain(a):
-    assert gains([biquad("b", Q15, [1], a, "s32/15")]).gain("input") is None
+    assert L1Norms([biquad("b", Q15, [1], a, "s32/15")]).gain("input") is None
 
 
 def test_combs_cancel_integrators_across_a_rate_change():
     wide = Format(True, 40, 15)
     sums = [Equation(f"i{k}", (Term(s), Term(f"i{k}", 1)), wide) for k, s in enumerate(["x", "i0"])]
     combs = [Equation(f"c{k}", (Term(s), term(s, 1, -1)), wide) for k, s in enumerate(["x", "c0"])]
-    down = gains([Block("i", Q15, tuple(sums)), Downsample(25), Block("c", wide, tuple(combs))])
-    up = gains([Block("c", Q15, tuple(combs)), Upsample(25), Block("i", wide, tuple(sums))])
+    down = L1Norms([Block("i", Q15, tuple(sums)), Downsample(25), Block("c", wide, tuple(combs))])
+    up = L1Norms([Block("c", Q15, tuple(combs)), Upsample(25), Block("i", wide, tuple(sums))])
     assert (down.l1_norm("input"), up.l1_norm("input")) == (625, 25)
     assert down.l1_norm("input", "i.i0") == math.inf
     assert down.l1_norm("i.i1") == pytest.approx(50)
@@ -90,4 +90,4 @@ def test_combs_cancel_integrators_across_a_rate_change():
 
 def test_an_unknown_signal_is_named():
     with pytest.raises(InputError, match=r"no signal 'b\.yy'.*`b\.y`"):
-        gains([biquad("b", Q15, [1], [0.5], "s32/15")]).gain("input", "b.yy")
+        L1Norms([biquad("b", Q15, [1], [0.5], "s32/15")]).gain("input", "b.yy")

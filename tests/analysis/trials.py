@@ -11,7 +11,7 @@ import fixfilt
 from fixfilt.analysis.bounds.error import bounds
 from fixfilt.analysis.noise.measure import measure
 from fixfilt.analysis.noise.predict import predict_noise
-from fixfilt.analysis.norms.l1 import gains
+from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.stimulus.worst_case import worst_input
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS
 from tests.activity import traced
@@ -139,7 +139,7 @@ def ranges_reached(datapath, paths):
     """The share of each end of the linear range that the worst input reaches, unrounded."""
     span, shares = [code * datapath.input.lsb for code in datapath.input_codes], []
     for path in paths:
-        gain = gains(datapath.steps).gain("input", path)
+        gain = L1Norms(datapath.steps).gain("input", path)
         for sign, bound in zip((-1, 1), gain.span(*span) if gain else (), strict=False):
             if abs(bound) > 1e-9 * gain.l1_norm * span[1]:
                 x = in_units(worst_input(datapath, path, sign=sign), datapath.input)

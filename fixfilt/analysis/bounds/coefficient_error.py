@@ -9,9 +9,9 @@ import numpy as np
 from flint import fmpq_poly
 
 from fixfilt.analysis.norms.gain import ZERO, Gain
-from fixfilt.analysis.norms.impulse import IMPULSE, ImpulseResponses, Sums, TooLong, follow
-from fixfilt.analysis.norms.kernel import EPSILON
-from fixfilt.analysis.norms.l1 import Gains
+from fixfilt.analysis.norms.impulse import IMPULSE, ImpulseResponses, PhaseSums, TooLong, propagate
+from fixfilt.analysis.norms.l1 import L1Norms
+from fixfilt.analysis.norms.polynomials import EPSILON
 from fixfilt.analysis.norms.signal_flow import (
     ENTRY,
     AnyStep,
@@ -19,7 +19,7 @@ from fixfilt.analysis.norms.signal_flow import (
     Boxcar,
     Segment,
     SignalPath,
-    units,
+    segments,
 )
 from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.fixed.equations import INPUT, Downsample, Upsample
@@ -79,23 +79,23 @@ def _multiplied_out(route: SignalPath) -> list[tuple] | None:
     return [*stages, (up, top, bottom, down)]
 
 
-def _response(chain: Gains) -> ImpulseResponses:
+def _response(chain: L1Norms) -> ImpulseResponses:
     response, inherited = IMPULSE, 0.0
-    for index, unit in enumerate(chain.units):
-        onward, route = chain.entering(index), unit.routes(ENTRY)[-1]
+    for index, unit in enumerate(chain.segments):
+        onward, route = chain.gain_from_segment(index), unit.paths(ENTRY)[-1]
         assert onward and route
         inherited += response.error * upward(onward.l1_norm)
-        response = follow(replace(response, error=0.0), route)
+        response = propagate(replace(response, error=0.0), route)
     return replace(response, error=response.error + inherited)
 
 
 @lru_cache(maxsize=256)
 def _difference(built: tuple[Segment, ...], ideals: tuple[Linear, ...]) -> Gain | None:
-    chains = Gains(step for unit in built for step in unit.steps), Gains(_chain(ideals))
+    chains = L1Norms(step for unit in built for step in unit.steps), L1Norms(_chain(ideals))
     ours, theirs = (chain.gain(ENTRY) for chain in chains)
     if ours is None or theirs is None:
         return None
-    exact = [_multiplied_out(chain.route(ENTRY) or ()) for chain in chains]
+    exact = [_multiplied_out(chain.signal_path(ENTRY) or ()) for chain in chains]
     if exact[0] is not None and exact[0] == exact[1]:
         return ZERO
     apart = Gain(
@@ -113,10 +113,10 @@ def _difference(built: tuple[Segment, ...], ideals: tuple[Linear, ...]) -> Gain 
     values[:, : first.values.shape[1]] = first.values
     values[:, : second.values.shape[1]] -= second.values
     error = first.error + second.error + EPSILON * float(np.abs(values).sum())
-    found = Sums.of(ImpulseResponses(values, first.period, error)).gain()
+    found = PhaseSums.of(ImpulseResponses(values, first.period, error)).gain()
     return found.tightened(apart) if found else apart
 
 
 def coefficient_error(steps: Iterable[AnyStep], ideals: Sequence[Linear]) -> Gain | None:
     """The gain of `steps` less the chain of `ideals`; None if either is unbounded."""
-    return _difference(units(steps), tuple(ideals))
+    return _difference(segments(steps), tuple(ideals))

@@ -23,7 +23,7 @@ from fixfilt.analysis.bounds.ranges import (
     total_span,
     union,
 )
-from fixfilt.analysis.norms.l1 import Gains
+from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.errors import InputError
 from fixfilt.fixed.datapath import Datapath
@@ -50,6 +50,8 @@ class Bounds:
     """The values at which the output saturates; infinite if it wraps, or feeds a loop."""
     safe_level: float
     """No signal inside overflows while the input keeps within this share of its range."""
+    unbounded_because: str | None = None
+    """Why a rounding error or the input has no finite gain to the output, if one has none."""
 
     @property
     def safe(self) -> bool:
@@ -74,7 +76,8 @@ class Bounds:
         elif self.safe:
             lines.append("No signal inside can overflow, for any input; only the output may clip.")
         if math.isinf(self.linear_error_lsb):
-            return [*lines, "The error has no bound: a pole is on or outside the unit circle."]
+            reason = self.unbounded_because or "none was found in the range of float64"
+            return [*lines, f"The error has no bound: {reason}."]
         when = "for any input" if self.safe else "while nothing overflows"
         error = f"{upper_text(self.linear_error_lsb)} LSB"
         return [
@@ -96,7 +99,7 @@ class Bounds:
 
 
 def _safe_level(
-    datapath: Datapath, node: Wired, path: str, chain: Gains, errors: Mapping[str, Span]
+    datapath: Datapath, node: Wired, path: str, chain: L1Norms, errors: Mapping[str, Span]
 ) -> float:
     """How much of the input's range fits beside the rounding errors, in the linear model."""
     entering = scaled(datapath.input_codes, datapath.input)
@@ -112,7 +115,7 @@ def _safe_level(
 
 
 def _at_one_rate(datapath: Datapath, reference: Reference) -> Bounds:
-    nodes, chain = wired(datapath), Gains(datapath.steps)
+    nodes, chain = wired(datapath), L1Norms(datapath.steps)
     errors = rounding_spans(nodes)
     found = node_bounds(datapath, nodes, chain, errors)
     parts = {path: (chain.gain(path), span) for path, span in errors.items()}
@@ -133,7 +136,8 @@ def _at_one_rate(datapath: Datapath, reference: Reference) -> Bounds:
     low = max((0.0 - upward(-low) for low, _ in limits), default=-math.inf)
     high = min((upward(high) for _, high in limits), default=math.inf)
     levels = (_safe_level(datapath, nodes[path], path, chain, errors) for path in unless)
-    return Bounds(found, reference, worst, shares, unless, (low, high), min(levels, default=1.0))
+    level, reason = min(levels, default=1.0), chain.why_unbounded([ENTRY, *errors])
+    return Bounds(found, reference, worst, shares, unless, (low, high), level, reason)
 
 
 def _either(first: Bounds, second: Bounds) -> Bounds:

@@ -17,7 +17,7 @@ from fixfilt.analysis.bounds.network import (
     upstream,
 )
 from fixfilt.analysis.norms.gain import Gain
-from fixfilt.analysis.norms.l1 import Gains
+from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format, signed_bits
@@ -173,7 +173,7 @@ def _passes_wraps_on(nodes: Mapping[str, Wired], path: str, unit: Sequence[str])
 
 
 def node_bounds(
-    datapath: Datapath, nodes: Mapping[str, Wired], chain: Gains, errors: Mapping[str, Span]
+    datapath: Datapath, nodes: Mapping[str, Wired], chain: L1Norms, errors: Mapping[str, Span]
 ) -> dict[str, NodeBound]:
     found: dict[str, NodeBound] = {}
     linear: dict[str, tuple[int, int] | None] = {}
@@ -183,9 +183,9 @@ def node_bounds(
 
     def reach(path: str, start: int, entering: Span) -> tuple[int, int] | None:
         """From what enters unit `start`, and from the quantizers after that."""
-        sources = (name for unit in chain.units[start:] for name in unit.nodes if name in errors)
+        sources = (name for unit in chain.segments[start:] for name in unit.nodes if name in errors)
         parts = [(chain.gain(source, path), errors[source]) for source in sources]
-        span = total_span([(chain.entering(start, path), entering), *parts])
+        span = total_span([(chain.gain_from_segment(start, path), entering), *parts])
         lsb = datapath.signals[path].lsb
         return span and (math.ceil(span[0] / lsb), math.floor(span[1] / lsb))
 
@@ -197,7 +197,7 @@ def node_bounds(
                 codes = max(codes[0], other[0]), min(codes[1], other[1])
         return codes
 
-    for index, unit in enumerate(chain.units):
+    for index, unit in enumerate(chain.segments):
         linear |= {path: best_reach(path) for path in unit.nodes}
         if not unit.nodes or _passes_wraps_on(nodes, last := unit.nodes[-1], unit.nodes):
             continue

@@ -7,8 +7,8 @@ from math import gcd
 import numpy as np
 
 from fixfilt.analysis.bounds.network import wired
-from fixfilt.analysis.norms.impulse import IMPULSE, follow
-from fixfilt.analysis.norms.l1 import Gains
+from fixfilt.analysis.norms.impulse import IMPULSE, propagate
+from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY, Boxcar
 from fixfilt.analysis.rounding_error import RoundingError, rounding_error
 from fixfilt.fixed.datapath import Datapath
@@ -17,17 +17,17 @@ from fixfilt.fixed.equations import Upsample
 _MOST_PHASES = 64  # With more, too few of them are coarse to matter.
 
 
-def _interpolated(chain: Gains) -> dict[str, list[int]]:
+def _interpolated(chain: L1Norms) -> dict[str, list[int]]:
     """For the result of each CIC interpolator: what divides it further, in each phase.
 
     At order 2 and rate 2, every other sample is twice an input.
     """
     found = {}
-    for unit in chain.units:
-        route = unit.routes(ENTRY)[-1] or ()
+    for unit in chain.segments:
+        route = unit.paths(ENTRY)[-1] or ()
         rates = [operator.factor for operator in route if isinstance(operator, Upsample)]
         if rates and rates[0] <= _MOST_PHASES and Boxcar(rates[0]) in route:
-            taps = follow(IMPULSE, route).values[0]
+            taps = propagate(IMPULSE, route).values[0]
             if (taps == np.rint(taps)).all() and 0 < np.abs(taps).max() < 2.0**53:
                 phases = [gcd(*map(int, taps[phase :: rates[0]])) for phase in range(rates[0])]
                 found[unit.nodes[-1]] = [phase // gcd(*phases) for phase in phases]
@@ -42,7 +42,7 @@ def _in_turn(errors: Sequence[RoundingError]) -> RoundingError:
     return RoundingError(low, high, mean, share * spread, pull)
 
 
-def busy_errors(datapath: Datapath, chain: Gains) -> dict[str, RoundingError]:
+def busy_errors(datapath: Datapath, chain: L1Norms) -> dict[str, RoundingError]:
     """The error of each equation that rounds, for a busy input that overflows nothing."""
     nodes, multiples = wired(datapath), _interpolated(chain)
     grains = {ENTRY: 1} | dict.fromkeys(nodes, 0)  # What divides every code of a signal.

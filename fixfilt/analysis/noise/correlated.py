@@ -11,9 +11,10 @@ import numpy as np
 from flint import fmpq_poly
 
 from fixfilt.analysis.noise.spectrum import grid, power_response
-from fixfilt.analysis.norms.l1 import Gains
-from fixfilt.analysis.norms.signal_flow import ENTRY, BlockWeights, SignalPath, filter_route
-from fixfilt.analysis.norms.transfer_function import NOTHING, WIRE, TransferFunction, to_fmpq
+from fixfilt.analysis.norms.l1 import L1Norms
+from fixfilt.analysis.norms.polynomials import to_fmpq
+from fixfilt.analysis.norms.signal_flow import ENTRY, BlockWeights, SignalPath, filter_path
+from fixfilt.analysis.norms.transfer_function import NOTHING, WIRE, TransferFunction
 from fixfilt.analysis.stimulus.waveforms import (
     NOISE_LEVEL,
 )
@@ -44,20 +45,20 @@ def _movement(datapath: Datapath, route: SignalPath, rate: Fraction) -> float:
     return float(np.sqrt(min(powers)))
 
 
-def idle_quantizers(datapath: Datapath, chain: Gains, paths: Iterable[str]) -> tuple[str, ...]:
+def idle_quantizers(datapath: Datapath, chain: L1Norms, paths: Iterable[str]) -> tuple[str, ...]:
     """Those of `paths` whose sums move too little. A CIC's never do: it integrates."""
     before: SignalPath | None = ()
     blocks = {s.name: (s, rate) for s, rate in datapath.timed_steps() if isinstance(s, Block)}
     wanted, found = set(paths), []
-    for unit in chain.units:
+    for unit in chain.segments:
         if before is None:
             break
         if isinstance(wiring := unit.steps[0], BlockWeights) and len(unit.steps) == 1:
             block, rate = blocks[wiring.name]
             for path, total in zip(unit.nodes, block.sums, strict=True):
-                route = filter_route(_dropped(block, total)) if path in wanted else None
+                route = filter_path(_dropped(block, total)) if path in wanted else None
                 if route and _movement(datapath, before + route, rate) < _BUSY:
                     found.append(path)
-        through = unit.routes(ENTRY)[-1]
+        through = unit.paths(ENTRY)[-1]
         before = through and before + through
     return tuple(found)

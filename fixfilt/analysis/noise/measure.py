@@ -10,7 +10,7 @@ import numpy as np
 from fixfilt.analysis.noise.high_precision import HEADROOM, Meter, has_reference
 from fixfilt.analysis.noise.predict import Noise, decibels, full_scale_db, predict_noise
 from fixfilt.analysis.noise.spectrum import welch
-from fixfilt.analysis.norms.l1 import Gains
+from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.analysis.stimulus.lengths import peak_rate_ratio, sample_budget, settling_bound
 from fixfilt.analysis.stimulus.waveforms import (
@@ -220,7 +220,11 @@ def measure(
     """
     check_options(datapath, tone, samples)
     noise = noise or predict_noise(datapath)
-    if noise is None or not has_reference(datapath) or not Gains(datapath.steps).route(ENTRY):
+    if (
+        noise is None
+        or not has_reference(datapath)
+        or not L1Norms(datapath.steps).signal_path(ENTRY)
+    ):
         return None
     per_output = float(datapath.sample_rate / datapath.output_rate)
     most = sample_budget(datapath, datapath.output.word + HEADROOM)

@@ -22,10 +22,10 @@ from fixfilt.analysis.noise.spectrum import (
     steady_gain,
     welch,
 )
-from fixfilt.analysis.norms.impulse import filtered
-from fixfilt.analysis.norms.l1 import Gains
+from fixfilt.analysis.norms.impulse import apply_path
+from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY, SignalPath
-from fixfilt.analysis.norms.transfer_function import MAX_POLES, TransferFunction
+from fixfilt.analysis.norms.transfer_function import MAX_CLOSED_FORM_POLES, TransferFunction
 from fixfilt.analysis.rounding_error import RoundingError
 from fixfilt.analysis.stimulus.lengths import peak_rate_ratio, settling_bound
 from fixfilt.analysis.stimulus.waveforms import (
@@ -106,7 +106,7 @@ class Noise:
 
 
 def _patterned(
-    datapath: Datapath, chain: Gains, errors: Mapping[str, RoundingError], f: Floats
+    datapath: Datapath, chain: L1Norms, errors: Mapping[str, RoundingError], f: Floats
 ) -> dict[str, Share]:
     """What is not white in each error: its signal's sign, and the images of its mean.
 
@@ -119,12 +119,12 @@ def _patterned(
     x = np.concatenate([*noise_chunks(datapath, count)]).astype(np.float64)
     total, own = np.zeros(datapath.output_count(count) - skip), {}
     for path, error in errors.items():
-        inward, onward = chain.route(ENTRY, path), chain.route(path)
+        inward, onward = chain.signal_path(ENTRY, path), chain.signal_path(path)
         if inward and onward:
             lsb = datapath.signals[path].lsb / datapath.output.lsb
             mean = Fraction(0) if keeps_constants(onward) else error.mean * lsb
-            added = float(mean) + float(error.pull * lsb) * np.sign(filtered(x, inward))
-            part = filtered(added, onward)[skip:]
+            added = float(mean) + float(error.pull * lsb) * np.sign(apply_path(x, inward))
+            part = apply_path(added, onward)[skip:]
             bias = float(part.mean()) - float(mean * steady_gain(onward))
             if datapath.input.signed:  # Each sign is as likely: what is left is chance.
                 bias = 0.0
@@ -141,18 +141,18 @@ def _patterned(
 def _slow_power(route: SignalPath, shape: Floats, f: Floats) -> float:
     """The power gain of a route whose impulse response is too long to sum."""
     ratios = [operator for operator in route if isinstance(operator, TransferFunction)]
-    if len(ratios) == len(route) and sum(ratio.order for ratio in ratios) <= MAX_POLES:
+    if len(ratios) == len(route) and sum(ratio.order for ratio in ratios) <= MAX_CLOSED_FORM_POLES:
         return upward(reduce(TransferFunction.__mul__, ratios).energy)
     return 2 * float(np.trapezoid(shape, f))
 
 
 def predict_noise(datapath: Datapath) -> Noise | None:
     """None if a rounding error can grow without bound, or lasts too long to follow."""
-    chain, f = Gains(datapath.steps), grid(datapath, datapath.output_rate)
+    chain, f = L1Norms(datapath.steps), grid(datapath, datapath.output_rate)
     shares, patterned, rate = {}, {}, float(datapath.output_rate)
     followed = datapath.output_count(int(_MOST_SIGNS / peak_rate_ratio(datapath))) >= 64
     for path, error in busy_errors(datapath, chain).items():
-        route, gain = chain.route(path), chain.gain(path)
+        route, gain = chain.signal_path(path), chain.gain(path)
         if route is None or gain is None:
             return None
         lsb = datapath.signals[path].lsb / datapath.output.lsb

@@ -6,10 +6,11 @@ from functools import lru_cache
 import numpy as np
 from flint import fmpq_poly
 
-from fixfilt.analysis.norms.impulse import IMPULSE, TooLong, follow, taps_of
-from fixfilt.analysis.norms.kernel import nearest_floats
+from fixfilt.analysis.norms.impulse import IMPULSE, TooLong, propagate, taps_of
+from fixfilt.analysis.norms.long_loop import LongLoop
+from fixfilt.analysis.norms.polynomials import nearest_floats, to_fraction
 from fixfilt.analysis.norms.signal_flow import Boxcar, SignalPath
-from fixfilt.analysis.norms.transfer_function import MAX_POLES, TransferFunction, to_fraction
+from fixfilt.analysis.norms.transfer_function import MAX_CLOSED_FORM_POLES, TransferFunction
 from fixfilt.analysis.stimulus.lengths import settling_bound
 from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath
@@ -38,7 +39,12 @@ def _expansions(ratio: TransferFunction) -> list[list[Floats]]:
 
 
 def _ratio_power(ratio: TransferFunction, f: Floats) -> Floats:
-    if ratio.order > MAX_POLES:  # So long a filter has no poles: see `filter_route`.
+    # A filter of high order has only poles or only zeros: see `filter_path`.
+    if ratio.has_long_loop:
+        loop = LongLoop.of(ratio.denominator)
+        terms = zip(loop.delays, loop.weights, strict=True)
+        return 1 / np.abs(1 + sum(a * np.exp(-2j * np.pi * k * f) for k, a in terms)) ** 2
+    if ratio.order > MAX_CLOSED_FORM_POLES:
         taps = taps_of(ratio)
         used = np.flatnonzero(taps)
         if (taps[used[0] :] == taps[-1]).all():
@@ -57,7 +63,7 @@ def _aliased(route: SignalPath, f: Floats) -> Floats:
     from scipy import fft
 
     try:
-        response = follow(IMPULSE, route)
+        response = propagate(IMPULSE, route)
     except TooLong:
         return np.full(f.shape, np.nan)
     if response.error > 0.05 * np.abs(response.values).sum() + 1e-200:  # It was cut short.

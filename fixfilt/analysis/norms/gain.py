@@ -1,4 +1,4 @@
-"""How far a bounded signal can move what it feeds."""
+"""The worst-case peak gain of a linear filter: how far a bounded input can drive its output."""
 
 import math
 from dataclasses import dataclass
@@ -7,10 +7,12 @@ from fractions import Fraction
 
 @dataclass(frozen=True)
 class Gain:
-    """Upper bounds on an impulse response's positive part, negative part and L1 norm.
+    """Upper bounds on three sums over an impulse response h.
 
-    After an upsampler each is the worst over the phases of the output. `power` is the sum of
-    squares, averaged over the phases. It is an estimate, and nan where none was made.
+    `positive` bounds the sum of its positive samples, `negative` the magnitude of the sum of its
+    negative ones, and `l1_norm` the sum of all |h[n]|. After an upsampler each is the worst over
+    the phases of the output. `power` is the sum of squares, averaged over the phases. It is an
+    estimate, and nan where none was made.
     """
 
     positive: Fraction
@@ -23,11 +25,19 @@ class Gain:
         return cls(positive, negative, positive + negative)
 
     def span(self, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
-        """The range of the output for any input from `low` <= 0 to `high` >= 0."""
-        even, extra = min(high, -low) * self.l1_norm, high + low
-        if extra >= 0:
-            return -even - extra * self.negative, even + extra * self.positive
-        return -even + extra * self.positive, even - extra * self.negative
+        """The range of the output for any input from `low` <= 0 to `high` >= 0.
+
+        The input is split into a part that is symmetric about zero, which the L1 norm scales, and
+        a part of one sign.
+
+        `sizing.signals.fraction_bits` has the same formula in floats, because its search evaluates
+        it too often for rationals. That one is an estimate; only this one is used for bounds.
+        """
+        symmetric = min(high, -low) * self.l1_norm
+        excess = high + low
+        if excess >= 0:
+            return -symmetric - excess * self.negative, symmetric + excess * self.positive
+        return -symmetric + excess * self.positive, symmetric - excess * self.negative
 
     def then(self, other: "Gain") -> "Gain":
         """A bound for this filter followed by `other`: exact if neither response changes sign."""

@@ -1,7 +1,19 @@
-"""Filters with common poles, run together in float64 with a bound on all that goes astray."""
+"""Recursive filters run in float64, with a proved bound on the L1 distance from the exact output.
+
+Filters that share a denominator share a state-space form, x' = A·x + B·u and y = C·x + D·u, whose
+matrices are worked out in rationals and rounded once. The computed output differs from the exact
+one in two ways, and both act as a disturbance of the state or of the output:
+
+- Rounding. A dot product of m terms in floats, with rounded weights, is off by at most
+  (m + 1)·`EPSILON`·Σ|weight|·|value|. So the sum of |x| and |u| over the run bounds the sum of all
+  rounding errors.
+- The tail. The run stops, which drops the response to the last state.
+
+A unit error in state j moves the output by the free response from that state, whose L1 norm
+`TransferFunction.cauchy_schwarz_bound` bounds. The filter is linear, so the effects add up.
+"""
 
 import ctypes
-import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -10,175 +22,176 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpq_poly
 from llvmlite import ir
 
-from fixfilt.analysis.norms.transfer_function import TransferFunction, to_fraction
+from fixfilt.analysis.norms.long_loop import NEGLIGIBLE_TAIL
+from fixfilt.analysis.norms.polynomials import EPSILON, UNDERFLOW, nearest_floats
+from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.rounding import upward
+from fixfilt.model.llvm.emitter import DOUBLE, I64, POINTER, Builder
 from fixfilt.model.llvm.jit import compile_module
 
-WIDTH = 8
+LANES = 8
 """How many filters one pass runs, each in a lane of a vector."""
-EPSILON = 2.0**-52
-"""Twice the unit roundoff. The factor covers the terms of second order in every error bound."""
-_TINY = 1e-290  # Covers every underflow of a run.
-_SETTLED = 1e-12  # The share of a response that may be left to the bound on the tail.
 
-_I64, _REAL, _POINTER = ir.IntType(64), ir.DoubleType(), ir.PointerType()
-_VECTOR = ir.VectorType(_REAL, WIDTH)
+_VECTOR = ir.VectorType(DOUBLE, LANES)
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 7, *[ctypes.c_int64] * 7)
 
 
-def _source(order: int) -> str:
-    """For each row of the input, run `count` samples of [x; u] -> (update·[x; u], read·[x; u]).
+def _dot(b: Builder, weights: Sequence[Any], values: Sequence[Any]) -> Any:
+    total = b.fmul(weights[-1], values[-1])
+    for weight, value in zip(weights[:-1], values[:-1], strict=True):
+        total = b.fadd(total, b.fmul(weight, value, flags=["contract"]), flags=["contract"])
+    return total
 
-    The first lane goes to the output. `sums` gathers the positive parts, negative parts and squares
-    of all lanes by phase, and `sizes` the magnitudes of [x; u].
+
+def _accumulate(b: Builder, address: Any, value: Any) -> None:
+    b.store(b.fadd(b.load(address, typ=value.type, align=8), value), address, align=8)
+
+
+def _llvm_source(order: int) -> str:
+    """A function that runs `count` samples of each row of `inputs`, from that row's `states`.
+
+    With v = [x; u], a sample sets x to `update`·v and gives `readout`·v, a filter in each lane. The
+    first lane goes to `outputs`. `sums` accumulates the positive parts, negative parts and squares
+    of all lanes by phase, and `magnitudes` accumulates |v|.
     """
-    module = ir.Module()
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_POINTER] * 7 + [_I64] * 7), "f")
-    samples, output, update, read, states, sums, sizes = function.args[:7]
-    rows, count, in_row, in_step, out_row, period, first = function.args[7:]
-    b = ir.IRBuilder(function.append_basic_block())
-    magnitude, size = module.declare_intrinsic("llvm.fabs", [_REAL]), order + 1
+    signature = ir.FunctionType(ir.VoidType(), [*[POINTER] * 7, *[I64] * 7])
+    function = ir.Function(ir.Module(), signature, "run")
+    inputs, outputs, update, readout, states, sums, magnitudes = function.args[:7]
+    rows, count, input_stride, input_step, output_stride, period, first_phase = function.args[7:]
+    b = Builder(function.append_basic_block())
+    absolute = function.module.declare_intrinsic("llvm.fabs", [DOUBLE])
+    size = order + 1
 
-    def at(base: Any, index: Any, kind: Any = _REAL) -> Any:
-        return b.gep(base, [_I64(index) if isinstance(index, int) else index], source_etype=kind)
+    def load(base: Any, word: Any, type: Any = DOUBLE) -> Any:
+        return b.load(b.at(base, word), typ=type, align=8)
 
-    def load(base: Any, index: Any, kind: Any = _REAL) -> Any:
-        return b.load(at(base, index, kind), typ=kind, align=8)
-
-    def add(address: Any, value: Any) -> None:
-        b.store(b.fadd(b.load(address, typ=value.type, align=8), value), address, align=8)
-
-    def dot(weights: list[Any], values: list[Any]) -> Any:
-        total = b.fmul(weights[-1], values[-1])
-        for weight, value in zip(weights[:-1], values[:-1], strict=True):
-            total = b.fadd(total, b.fmul(weight, value, flags=["contract"]), flags=["contract"])
-        return total
-
-    def spread(value: Any) -> Any:
-        first = b.insert_element(_VECTOR(None), value, _I64(0))
-        return b.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-
-    def begin(counter: Any) -> Any:
-        body = b.append_basic_block()
-        b.store(_I64(0), counter)
-        b.branch(body)
-        b.position_at_end(body)
-        return body
-
-    def repeat(body: Any, counter: Any, end: Any) -> None:
-        after = b.append_basic_block()
-        b.store(b.add(b.load(counter), _I64(1)), counter)
-        b.cbranch(b.icmp_signed("<", b.load(counter), end), body, after)
-        b.position_at_end(after)
-
-    row, n, phase = (b.alloca(_I64) for _ in range(3))
-    state, seen = ([b.alloca(_REAL) for _ in range(length)] for length in (order, size))
-    matrix = [[load(update, i * size + j) for j in range(size)] for i in range(order)]
-    readers = [load(read, j, _VECTOR) for j in range(size)]
-    for variable in seen:
-        b.store(_REAL(0), variable)
-    each_row = begin(row)
-    home = at(states, b.mul(b.load(row), _I64(order)))
-    for j, variable in enumerate(state):
-        b.store(load(home, j), variable)
-    b.store(first, phase)
-    each_sample = begin(n)
-    u = load(samples, b.add(b.mul(b.load(row), in_row), b.mul(b.load(n), in_step)))
-    values = [*map(b.load, state), u]
-    for variable, weights in zip(state, matrix, strict=True):
-        b.store(dot(weights, values), variable)
-    for variable, value in zip(seen, values, strict=True):
-        add(variable, b.call(magnitude, [value]))
-    y = dot(readers, [*map(spread, values)])
-    place = b.add(b.mul(b.load(row), out_row), b.load(n))
-    b.store(b.extract_element(y, _I64(0)), at(output, place))
-    above = b.select(b.fcmp_ordered(">", y, _VECTOR(None)), y, _VECTOR(None))
-    slot = at(sums, b.mul(b.load(phase), _I64(3)), _VECTOR)
-    for j, value in enumerate((above, b.fsub(above, y), b.fmul(y, y))):
-        add(at(slot, j, _VECTOR), value)
-    following = b.add(b.load(phase), _I64(1))
-    b.store(b.select(b.icmp_signed("==", following, period), _I64(0), following), phase)
-    repeat(each_sample, n, count)
-    for j, variable in enumerate(state):
-        b.store(b.load(variable), at(home, j))
-    repeat(each_row, row, rows)
-    for j, variable in enumerate(seen):
-        add(at(sizes, j), b.load(variable))
+    phase = b.alloca(I64)
+    state = [b.alloca(DOUBLE) for _ in range(order)]
+    totals = [b.alloca(DOUBLE) for _ in range(size)]
+    update_rows = [[load(update, i * size + j) for j in range(size)] for i in range(order)]
+    readout_columns = [load(readout, j * LANES, _VECTOR) for j in range(size)]
+    for total in totals:
+        b.store(DOUBLE(0), total)
+    with b.loop(rows) as row:
+        saved_state = b.at(states, b.mul(row, I64(order)))
+        for j, variable in enumerate(state):
+            b.store(load(saved_state, j), variable)
+        b.store(first_phase, phase)
+        with b.loop(count) as n:
+            u = load(inputs, b.add(b.mul(row, input_stride), b.mul(n, input_step)))
+            values = [*map(b.load, state), u]
+            for variable, weights in zip(state, update_rows, strict=True):
+                b.store(_dot(b, weights, values), variable)
+            for total, value in zip(totals, values, strict=True):
+                _accumulate(b, total, b.call(absolute, [value]))
+            y = _dot(b, readout_columns, [b.gather([value] * LANES) for value in values])
+            destination = b.at(outputs, b.add(b.mul(row, output_stride), n))
+            b.store(b.extract_element(y, I64(0)), destination)
+            positive = b.select(b.fcmp_ordered(">", y, _VECTOR(None)), y, _VECTOR(None))
+            phase_sums = b.at(sums, b.mul(b.load(phase), I64(3 * LANES)))
+            for j, value in enumerate((positive, b.fsub(positive, y), b.fmul(y, y))):
+                _accumulate(b, b.at(phase_sums, j * LANES), value)
+            next_phase = b.add(b.load(phase), I64(1))
+            b.store(b.select(b.icmp_signed("==", next_phase, period), I64(0), next_phase), phase)
+        for j, variable in enumerate(state):
+            b.store(b.load(variable), b.at(saved_state, j))
+    for j, total in enumerate(totals):
+        _accumulate(b, b.at(magnitudes, j), b.load(total))
     b.ret_void()
-    return str(module)
+    return str(function.module)
 
 
 @cache
-def _kernel(order: int) -> tuple[Any, Any]:
-    engine = compile_module(_source(order))
-    return _SIGNATURE(engine.get_function_address("f")), engine
+def _compiled(order: int) -> tuple[Any, Any]:
+    """The function, and the engine that owns its code."""
+    engine = compile_module(_llvm_source(order))
+    return _SIGNATURE(engine.get_function_address("run")), engine
 
 
-def nearest_floats(values: Sequence[Any]) -> Floats:
-    """Exact rationals as floats, each within one rounding. Too large a one is infinite."""
-    exact = map(to_fraction, values)
-    return np.array([float(v) if abs(v) < 1e300 else math.inf for v in exact])
+def _state_space(numerators: Sequence[Any], denominator: Any, order: int) -> tuple[Any, Any]:
+    """The exact matrices A and C. B is all ones, and D has each numerator's first coefficient.
+
+    This is the direct form II, changed to a basis of differences: the states are w = u/denominator
+    and its repeated differences, or its sums if the poles lie toward z = -1. Rounding then costs
+    about 1e-16 over the poles' distance to the unit circle, and not over its square.
+    """
+    difference = fmpq_poly([1, 1 if denominator[1] > 0 else -1])
+    basis = fmpq_mat([[(difference**k)[j] for j in range(order)] for k in range(order)])
+    inverse = basis.inv()
+    feedback = [-denominator[j + 1] for j in range(order)]
+    shifts = [[fmpq(int(i == j)) for j in range(order)] for i in range(order - 1)]
+    readout = [[b[j + 1] - b[0] * denominator[j + 1] for j in range(order)] for b in numerators]
+    return basis * fmpq_mat([feedback, *shifts]) * inverse, fmpq_mat(readout) * inverse
+
+
+def _free_response_norms(transition: Any, readout: Any, all_pole: TransferFunction) -> Floats:
+    """[i, j] bounds the L1 norm of output i when the filter runs on from the unit state j."""
+    filters, order = readout.nrows(), readout.ncols()
+    first_samples = [readout]
+    for _ in range(order - 1):
+        first_samples.append(first_samples[-1] * transition)
+    norms = np.empty((filters, order))
+    for i, j in np.ndindex(filters, order):
+        # A free response obeys the recursion, so its first samples determine its numerator.
+        start = fmpq_poly([samples[i, j] for samples in first_samples])
+        numerator = (start * all_pole.denominator).truncate(order)
+        norms[i, j] = upward(all_pole.cauchy_schwarz_bound(numerator))
+    return norms
 
 
 class Recursion:
-    """Up to `WIDTH` numerators over one stable denominator.
-
-    The states are w = u/denominator and its differences (sums, if the poles lie toward z = -1).
-    Rounding then costs about 1e-16 over the poles' distance to the circle, and not over its square.
-    """
+    """Up to `LANES` numerators over one stable denominator."""
 
     def __init__(self, numerators: Sequence[Any], denominator: Any) -> None:
-        poles = TransferFunction(fmpq_poly([1]), denominator)
-        n = self._order = max(1, poles.poles, *(top.degree() for top in numerators))
-        step = fmpq_poly([1, 1 if denominator[1] > 0 else -1])
-        basis = fmpq_mat(n, n, [(step**k)[j] for k in range(n) for j in range(n)])
-        back = basis.inv()
-        companion = [-denominator[j + 1] for j in range(n)]
-        companion += [fmpq(int(i == j)) for i in range(n - 1) for j in range(n)]
-        advance = basis * fmpq_mat(n, n, companion) * back
-        rest = [top[j + 1] - top[0] * denominator[j + 1] for top in numerators for j in range(n)]
-        read = fmpq_mat(len(numerators), n, rest) * back
+        all_pole = TransferFunction(fmpq_poly([1]), denominator)
+        order = max(1, all_pole.poles, *(numerator.degree() for numerator in numerators))
+        filters = len(numerators)
+        transition, readout = _state_space(numerators, denominator, order)
+        self._order = order
+        self._filters = filters
+        self._update = np.ones((order, order + 1))
+        self._update[:, :order] = nearest_floats(transition.entries()).reshape(order, order)
+        self._readout = np.zeros((order + 1, LANES))
+        self._readout[:order, :filters] = nearest_floats(readout.entries()).reshape(-1, order).T
+        self._readout[order, :filters] = nearest_floats([numerator[0] for numerator in numerators])
+        self._decay_samples = min(1 << 40, int(all_pole.time_constant)) + order
+        self._free_norms = _free_response_norms(transition, readout, all_pole)
 
-        self._count = len(numerators)
-        self._update = np.ones((n, n + 1))
-        self._update[:, :n] = nearest_floats(advance.entries()).reshape(n, n)
-        self._read = np.zeros((n + 1, WIDTH))
-        self._read[:n, : self._count] = nearest_floats(read.entries()).reshape(-1, n).T
-        self._read[n, : self._count] = nearest_floats([top[0] for top in numerators])
-        self._memory = min(1 << 40, int(1 / poles.margin)) + n
-
-        # The L1 norm of each output when the filter is left to run from each unit state.
-        starts = [read]
-        for _ in range(n - 1):
-            starts.append(starts[-1] * advance)
-        self._free = np.empty((self._count, n))
-        for t, j in np.ndindex(self._count, n):
-            top = fmpq_poly([start[t, j] for start in starts]) * denominator
-            self._free[t, j] = upward(poles.rough_peak(top.truncate(n)))
-
-    def run(self, values: Floats, period: int, longest: int) -> tuple[Floats, Floats, Floats]:
-        """Filter each row of `values`, and go on until all has died away or rows are `longest`.
+    def run(self, inputs: Floats, period: int, max_length: int) -> tuple[Floats, Floats, Floats]:
+        """Filter each row of `inputs`, and go on until it has decayed or is `max_length` long.
 
         Returns the first filter's output; for each filter, its sums of shape (3, period); and for
-        each a bound on the L1 distance, over all rows and for ever, from the exact output.
+        each a bound on the L1 distance from the exact output, over all rows and all time.
         """
-        values, n, kernel = np.ascontiguousarray(values), self._order, _kernel(self._order)[0]
-        rows, given = values.shape
-        room = max(given, min(longest, given + 40 * (n + 1) * self._memory))
-        output = np.empty((rows, room))  # Only the pages that are written cost anything.
-        states, sums, sizes = np.zeros((rows, n)), np.zeros((period, 3, WIDTH)), np.zeros(n + 1)
-        tables = [array.ctypes.data for array in (self._update, self._read, states, sums, sizes)]
-        done, count, source, strides = 0, given, values, (given, 1)
+        inputs = np.ascontiguousarray(inputs)
+        rows, given = inputs.shape
+        order = self._order
+        run, _ = _compiled(order)
+        room = max(given, min(max_length, given + 40 * (order + 1) * self._decay_samples))
+        outputs = np.empty((rows, room))  # Only the pages that are written cost anything.
+        states = np.zeros((rows, order))
+        sums = np.zeros((period, 3, LANES))
+        magnitudes = np.zeros(order + 1)
+        tables = [a.ctypes.data for a in (self._update, self._readout, states, sums, magnitudes)]
+        done = 0
+        count = given
+        input_strides = (given, 1)
         while count:
-            ends = source.ctypes.data, output.ctypes.data + 8 * done
-            kernel(*ends, *tables, rows, count, *strides, room, period, done % period)
+            addresses = inputs.ctypes.data, outputs[:, done:].ctypes.data
+            run(*addresses, *tables, rows, count, *input_strides, room, period, done % period)
             done += count
-            tail = self._free @ np.abs(states).sum(axis=0)
-            if (tail <= _SETTLED * sums[:, :2, : self._count].sum(axis=(0, 1))).all():
+            tails = self._free_norms @ np.abs(states).sum(axis=0)
+            norms = sums[:, :2, : self._filters].sum(axis=(0, 1))
+            if (tails <= NEGLIGIBLE_TAIL * norms).all():
                 break
-            count, source, strides = min(room - done, 2 * self._memory + 16), np.zeros(1), (0, 0)
-        slips = self._free @ (np.abs(self._update) @ sizes + _TINY)
-        slips += (sizes @ np.abs(self._read))[: self._count]
-        errors = 1.01 * tail + (n + 2) * EPSILON * slips + _TINY * (1 + sizes.sum())
-        return output[:, :done], sums.T[: self._count], errors
+            count = min(room - done, 2 * self._decay_samples + 16)
+            # From here on the input is one zero, read again and again.
+            inputs = np.zeros(1)
+            input_strides = (0, 0)
+        rounding = self._free_norms @ (np.abs(self._update) @ magnitudes + UNDERFLOW)
+        rounding += (magnitudes @ np.abs(self._readout))[: self._filters]
+        # 1.01 covers the rounding of `tails` itself.
+        errors = 1.01 * tails + (order + 2) * EPSILON * rounding
+        errors += UNDERFLOW * (1 + magnitudes.sum())
+        return outputs[:, :done], sums.T[: self._filters], errors

@@ -1,7 +1,8 @@
-"""The linear part of a chain of equations, as exact transfer functions.
+"""The linear part of a chain of equations, as exact transfer functions between its signals.
 
-The chain is cut into units. A unit is one block or one rate change, except that a block which
-integrates is joined to the blocks whose zeros cancel its poles, as a CIC's two halves are.
+The chain is cut into segments. A segment is one block or one rate change, except that a block which
+integrates is joined to the blocks whose zeros cancel its poles, as a CIC's two halves are. So a
+segment of a stable design has a finite gain from its input to its output.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,24 +15,20 @@ from typing import NamedTuple
 from flint import fmpq_poly
 
 from fixfilt.analysis.norms.gain import UNITY, Gain
-from fixfilt.analysis.norms.transfer_function import (
-    DIFFERENCE,
-    NOTHING,
-    WIRE,
-    TransferFunction,
-    to_fmpq,
-)
+from fixfilt.analysis.norms.polynomials import to_fmpq
+from fixfilt.analysis.norms.stability import all_stable
+from fixfilt.analysis.norms.transfer_function import DIFFERENCE, NOTHING, WIRE, TransferFunction
 from fixfilt.fixed.equations import INPUT, Block, Downsample, Upsample
+from fixfilt.fixed.limits import MAX_CIC_ORDER
 from fixfilt.structures.draft import Draft
 
-RateChange = Downsample | Upsample
-AnyStep = Block | Draft | RateChange
+AnyStep = Block | Draft | Downsample | Upsample
 
 ENTRY = "input"
-"""The source that stands for whatever enters a unit or a chain."""
-SHORT = 6
-"""The highest degree of a numerator that stays with its poles."""
-_REACH = 34  # The most steps in a unit: a block for each integrator and comb of any CIC.
+"""The source that stands for whatever enters a segment or a chain."""
+SHORT_NUMERATOR = 6
+"""Up to this degree, a numerator always stays in one operator with its poles."""
+_MAX_SEGMENT_STEPS = 2 * MAX_CIC_ORDER + 2  # Room for a block for each integrator and each comb.
 
 
 @dataclass(frozen=True)
@@ -41,21 +38,35 @@ class Boxcar:
     length: int
 
 
-Operator = TransferFunction | Boxcar | RateChange
+Operator = TransferFunction | Boxcar | Downsample | Upsample
 SignalPath = tuple[Operator, ...]
-"""Stable operators, in the order that a signal meets them."""
+"""Operators of bounded gain, in the order that a signal meets them."""
 
 
-def route_gain(route: SignalPath) -> Gain:
-    """A bound in closed form, from each operator on its own."""
+def closed_form_gain(path: SignalPath) -> Gain:
+    """A bound from each operator's own gain, which needs no impulse response."""
     total = UNITY
-    for before, operator in zip((None, *route), route, strict=False):
+    for before, operator in zip((None, *path), path, strict=False):
         if isinstance(operator, TransferFunction):
             total = total.then(operator.gain)
         elif isinstance(operator, Boxcar):
             spacing = before.factor if isinstance(before, Upsample) else 1
-            total = total.then(Gain.exact(Fraction(-(-operator.length // spacing)), Fraction(0)))
+            nonzero_samples = -(-operator.length // spacing)
+            total = total.then(Gain.exact(Fraction(nonzero_samples), Fraction(0)))
     return total
+
+
+def filter_path(transfer: TransferFunction) -> SignalPath | None:
+    """One filter as operators; None if no bound on its gain is known.
+
+    A long numerator, and that of a long loop, becomes a FIR filter of its own.
+    """
+    if not transfer.bounded:
+        return None
+    long_numerator = transfer.order > max(transfer.poles, SHORT_NUMERATOR)
+    if transfer.has_long_loop or (transfer.poles and long_numerator):
+        return TransferFunction.of(transfer.numerator), TransferFunction.of(1, transfer.denominator)
+    return (transfer,)
 
 
 class BlockWeights(NamedTuple):
@@ -84,127 +95,164 @@ class BlockWeights(NamedTuple):
         return _solve(self.nodes)[target].get(source, NOTHING)
 
 
+LinearStep = BlockWeights | Downsample | Upsample
+
+
+class _Unknown(NamedTuple):
+    """The value of a node, as opposed to the source of the same name that is added to it."""
+
+    name: str
+
+
 @lru_cache(maxsize=4096)
 def _solve(nodes: tuple) -> Mapping[str, Mapping[str, TransferFunction]]:
-    """Gauss-Jordan elimination. A key (name,) is a node's value, and a bare name a source."""
+    """Each node as a combination of the sources, by Gauss-Jordan elimination of the unknowns."""
+
+    def add(row: dict, key: str | _Unknown, value: TransferFunction) -> None:
+        row[key] = row[key] + value if key in row else value
+
     rows: dict[str, dict] = {}
     for name, terms in nodes:
-        row = rows[name] = {name: WIRE}
+        rows[name] = {name: WIRE}
         for signal, delay, weight in terms:
-            key = INPUT if signal == INPUT else (signal,)
             term = TransferFunction.of(fmpq_poly([to_fmpq(weight)]).left_shift(delay))
-            row[key] = row[key] + term if key in row else term
+            add(rows[name], INPUT if signal == INPUT else _Unknown(signal), term)
     for name, pivot in rows.items():
-        if loop := pivot.pop((name,), None):
-            closed = loop.closed()
-            pivot.update({key: value * closed for key, value in pivot.items()})
+        if loop_gain := pivot.pop(_Unknown(name), None):
+            closed_loop = loop_gain.closed_loop()
+            pivot.update({key: value * closed_loop for key, value in pivot.items()})
         for row in rows.values():
-            if factor := row.pop((name,), None):
+            if factor := row.pop(_Unknown(name), None):
                 for key, value in pivot.items():
-                    row[key] = row[key] + factor * value if key in row else factor * value
+                    add(row, key, factor * value)
     return rows
 
 
-def filter_route(ratio: TransferFunction) -> SignalPath | None:
-    """One filter as operators; None if it is not stable."""
-    if not ratio.stable:
-        return None
-    if ratio.poles and ratio.order > max(ratio.poles, SHORT):
-        return TransferFunction.of(ratio.numerator), TransferFunction.of(1, ratio.denominator)
-    return (ratio,)
+def _across_rate_change(
+    before: TransferFunction, change: Downsample | Upsample, after: TransferFunction
+) -> tuple[Operator, ...]:
+    """The three as operators, with integrators cancelled against combs.
 
-
-def _across(
-    before: TransferFunction, change: RateChange, after: TransferFunction
-) -> SignalPath | None:
-    """A difference at the low rate and an integrator at the high rate make a boxcar."""
-    down = isinstance(change, Downsample)
-    fast, slow = (before, after) if down else (after, before)
-    boxcars: SignalPath = ()
+    By the noble identities, a difference 1 - 1/z at the low rate is 1 - 1/z^R at the high rate.
+    With an integrator there, that makes a boxcar of length R.
+    """
+    decimates = isinstance(change, Downsample)
+    fast, slow = (before, after) if decimates else (after, before)
+    boxcars = []
     while fast.integrates and slow.numerator(1) == 0:
         fast = TransferFunction(fast.numerator, fast.denominator // DIFFERENCE)
         slow = TransferFunction(slow.numerator // DIFFERENCE, slow.denominator)
-        boxcars += (Boxcar(change.factor),)
-    high, low = filter_route(fast), filter_route(slow)
-    if high is None or low is None:
-        return None
-    return (*high, *boxcars, change, *low) if down else (*low, change, *boxcars, *high)
+        boxcars.append(Boxcar(change.factor))
+    return (fast, *boxcars, change, slow) if decimates else (slow, change, *boxcars, fast)
+
+
+def _as_path(operators: Iterable[Operator]) -> SignalPath | None:
+    path: SignalPath = ()
+    for operator in operators:
+        parts = filter_path(operator) if isinstance(operator, TransferFunction) else (operator,)
+        if parts is None:
+            return None
+        path += parts
+    return path
+
+
+class _SignalPosition(NamedTuple):
+    step: int
+    name: str
 
 
 class Segment:
-    """Steps with at most one rate change. Its last target is its output."""
+    """Consecutive steps with at most one rate change.
 
-    def __init__(self, steps: tuple[BlockWeights | RateChange, ...]) -> None:
+    Its targets are its `nodes`, of which the last is its output. A bare rate change has no nodes,
+    and its one target is its output.
+    """
+
+    def __init__(self, steps: tuple[LinearStep, ...]) -> None:
         self.steps = steps
-        self._places = {ENTRY: (0, INPUT)}
-        targets = []
+        self._positions = {ENTRY: _SignalPosition(0, INPUT)}
+        nodes = []
         for index, step in enumerate(steps):
             if isinstance(step, BlockWeights):
                 names = [name for name, _ in step.nodes]
-                self._places |= {f"{step.name}.{name}": (index, name) for name in (INPUT, *names)}
-                targets += [f"{step.name}.{name}" for name in names]
-        self.nodes = tuple(targets)
-        self.sources = tuple(self._places)
-        self._routes: dict[str, tuple[SignalPath | None, ...]] = {}
+                for name in (INPUT, *names):
+                    self._positions[f"{step.name}.{name}"] = _SignalPosition(index, name)
+                nodes += [f"{step.name}.{name}" for name in names]
+        self.nodes = tuple(nodes)
+        self.sources = tuple(self._positions)
+        self.target_count = len(nodes) or 1
+        self._targets = [self._positions[node] for node in nodes] or [_SignalPosition(0, "")]
+        self._paths: dict[str, tuple[SignalPath | None, ...]] = {}
 
-    def routes(self, source: str) -> tuple[SignalPath | None, ...]:
-        """To each node, or to the output of a bare rate change. None: the gain is unbounded."""
-        if source not in self._routes:
-            ends = [self._places[node] for node in self.nodes] or [(0, "")]
-            self._routes[source] = tuple(self._route(self._places[source], end) for end in ends)
-        return self._routes[source]
+    def paths(self, source: str) -> tuple[SignalPath | None, ...]:
+        """From `source` to each target. None where no bound on the gain is known."""
+        if source not in self._paths:
+            self._paths[source] = tuple(_as_path(self._operators(source, t)) for t in self._targets)
+        return self._paths[source]
 
-    def _route(self, start: tuple[int, str], end: tuple[int, str]) -> SignalPath | None:
+    def stable(self, source: str) -> bool | None:
+        """Whether the filter from `source` to the output is stable. None: it is not decided."""
+        operators = self._operators(source, self._targets[-1])
+        return all_stable(each.stable for each in operators if isinstance(each, TransferFunction))
+
+    def _operators(self, source: str, end: _SignalPosition) -> tuple[Operator, ...]:
+        """One filter, or one on each side of the rate change. They need not be stable."""
+        start = self._positions[source]
+        if end.step < start.step:
+            return (NOTHING,)
         sides: list[list[TransferFunction]] = [[]]
-        changes = []
-        for index in range(start[0], end[0] + 1):
+        change = None
+        for index in range(start.step, end.step + 1):
             step = self.steps[index]
             if isinstance(step, BlockWeights):
-                source = start[1] if index == start[0] else INPUT
-                sides[-1].append(step.transfer(source, end[1] if index == end[0] else step.output))
+                first = start.name if index == start.step else INPUT
+                last = end.name if index == end.step else step.output
+                sides[-1].append(step.transfer(first, last))
             else:
-                changes.append(step)
+                change = step
                 sides.append([])
-        products = [reduce(TransferFunction.__mul__, side) if side else WIRE for side in sides]
-        if end[0] < start[0] or not all(products):
+        filters = [reduce(TransferFunction.__mul__, side) if side else WIRE for side in sides]
+        if not all(filters):
             return (NOTHING,)
-        return _across(products[0], changes[0], products[1]) if changes else filter_route(*products)
-
-    @property
-    def passes_bounded(self) -> bool:
-        return self._route((0, INPUT), self._places[self.nodes[-1]]) is not None
+        if change is None:
+            return (filters[0],)
+        return _across_rate_change(filters[0], change, filters[1])
 
 
-_unit = lru_cache(maxsize=4096)(Segment)
+_shared_segment = lru_cache(maxsize=4096)(Segment)
 
 
-def _spans(steps: Sequence[BlockWeights | RateChange], index: int, floor: int) -> Iterator[slice]:
+def _cancelling_runs(steps: Sequence[LinearStep], index: int, earliest: int) -> Iterator[slice]:
     """The runs of steps that could cancel the poles of the block at `index`, shortest first.
 
     Those across a rate change come first: a high-pass beside a CIC has zeros at DC too, but they
     do not act on its rounding errors.
     """
-    backward = index > 0 and isinstance(steps[index - 1], Upsample)
-    for changes, size in product((1, 0), range(2, _REACH + 1)):
-        starts = range(max(floor, index - size + 1), min(index, len(steps) - size) + 1)
-        for start in starts if backward else reversed(starts):
-            run = steps[start : start + size]
-            ends = isinstance(run[0], BlockWeights) and isinstance(run[-1], BlockWeights)
-            if ends and sum(not isinstance(step, BlockWeights) for step in run) == changes:
+    combs_come_first = index > 0 and isinstance(steps[index - 1], Upsample)
+    for rate_changes, size in product((1, 0), range(2, _MAX_SEGMENT_STEPS + 1)):
+        starts = range(max(earliest, index - size + 1), min(index, len(steps) - size) + 1)
+        for start in starts if combs_come_first else reversed(starts):
+            is_block = [isinstance(step, BlockWeights) for step in steps[start : start + size]]
+            if is_block[0] and is_block[-1] and is_block.count(False) == rate_changes:
                 yield slice(start, start + size)
 
 
-def units(chain: Iterable[AnyStep | BlockWeights]) -> tuple[Segment, ...]:
+def segments(chain: Iterable[AnyStep | BlockWeights]) -> tuple[Segment, ...]:
     """Equal steps give the same objects, which lets results be cached by identity."""
     steps = tuple(BlockWeights.of(s) if isinstance(s, Block | Draft) else s for s in chain)
     found: list[Segment] = []
     done = 0
     for index, step in enumerate(steps):
-        if index >= done and isinstance(step, BlockWeights):
-            integrates = step.transfer(INPUT, step.output).integrates
-            for span in _spans(steps, index, done) if integrates else ():
-                if (joined := _unit(steps[span])).passes_bounded:
-                    found += [*(_unit((single,)) for single in steps[done : span.start]), joined]
-                    done = span.stop
-                    break
-    return (*found, *(_unit((single,)) for single in steps[done:]))
+        if index < done or not isinstance(step, BlockWeights):
+            continue
+        if not step.transfer(INPUT, step.output).integrates:
+            continue
+        for run in _cancelling_runs(steps, index, done):
+            joined = _shared_segment(steps[run])
+            if joined.stable(ENTRY):
+                found += [_shared_segment((single,)) for single in steps[done : run.start]]
+                found.append(joined)
+                done = run.stop
+                break
+    found += [_shared_segment((single,)) for single in steps[done:]]
+    return tuple(found)

@@ -1,73 +1,58 @@
-"""Exact transfer functions, as polynomials in the unit delay."""
+"""Exact transfer functions: rational functions of the unit delay 1/z, in python-flint's rationals.
 
-from collections.abc import Iterable, Sequence
+Besides the algebra, this gives an upper bound in closed form on the L1 norm Σ|h[n]| of a stable
+filter. With no pole or one, the sum is finite or geometric, and is exact. With more, take any r
+between the largest pole radius and 1, and write |h[n]| as r^n · |h[n]|/r^n. By Cauchy-Schwarz,
+
+    (Σ|h[n]|)² <= Σ r^2n · Σ h[n]²/r^2n = E / (1 - r²)
+
+where E is the energy of a filter that is still stable, which the Schur-Cohn recursion gives
+exactly. The bound is loose, so `kernel` applies it only to the tail of a response that it has
+summed. Above `MAX_CLOSED_FORM_POLES` the rationals grow too long, and `long_loop` takes over.
+"""
+
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import count
 from math import isqrt
 from typing import Any
 
 from flint import fmpq, fmpq_poly
 
 from fixfilt.analysis.norms.gain import Gain
+from fixfilt.analysis.norms.long_loop import Decay, LongLoop
+from fixfilt.analysis.norms.polynomials import to_fraction
+from fixfilt.analysis.norms.stability import deflated, is_stable, schur_cohn_energy
 
-MAX_POLES = 16
-"""Of one block. The exact tests grow steeply with it, and no structure has more than a few."""
+MAX_CLOSED_FORM_POLES = 16
 
 DIFFERENCE = fmpq_poly([1, -1])
 
 
-def to_fmpq(value: Fraction | float) -> Any:
-    return fmpq(*value.as_integer_ratio())
-
-
-def to_fraction(value: Any) -> Fraction:
-    return Fraction(int(value.p), int(value.q))
-
-
-def polynomial(coefficients: Iterable[Fraction | float]) -> Any:
-    return fmpq_poly([to_fmpq(value) for value in coefficients])
-
-
-def _energy(numerator: Sequence[Any], denominator: Sequence[Any]) -> Any:
-    """The sum of squares of the impulse response; None unless every pole is inside the circle.
-
-    This is the Schur-Cohn recursion, with Åström's extension to the numerator.
-    """
-    size = max(len(numerator), len(denominator))
-    b, a = ([*row, *[fmpq(0)] * (size - len(row))] for row in (numerator, denominator))
-    total = fmpq(0)
-    for k in range(size - 1, -1, -1):
-        if a[0] <= 0:
-            return None
-        reflection, weight = a[k] / a[0], b[k] / a[0]
-        total += weight * b[k]
-        b = [b[i] - weight * a[k - i] for i in range(k)]
-        a = [a[i] - reflection * a[k - i] for i in range(k)]
-    return total / denominator[0]
-
-
-def _stretched(poly: Any, radius: Any) -> list[Any]:
-    """The coefficients of the response whose sample n is divided by radius**n."""
+def _unweighted(poly: Any, radius: Any) -> list[Any]:
+    """The coefficients that divide sample n of the impulse response by radius**n."""
     return [value / radius**n for n, value in enumerate(poly.coeffs())]
 
 
-def _root_above(square: Fraction) -> Fraction:
+def _sqrt_rounded_up(square: Fraction) -> Fraction:
+    """To about 64 significant bits."""
+    if not square:
+        return square
     shift = max(0, 64 - (square.numerator.bit_length() - square.denominator.bit_length()) // 2)
-    return Fraction(isqrt(int(square * 4**shift)) + 1, 1 << shift) if square else square
+    return Fraction(isqrt(int(square * 4**shift)) + 1, 1 << shift)
 
 
-def _signed_sums(poly: Any) -> tuple[Fraction, Fraction]:
-    whole = poly.numer()
-    size, total = int(sum(map(abs, whole.coeffs()))), int(whole(1))
-    scale = 2 * int(poly.denom())
-    return Fraction(size + total, scale), Fraction(size - total, scale)
+def _fir_gain(taps: Any) -> Gain:
+    whole = taps.numer()
+    magnitude = int(sum(map(abs, whole.coeffs())))
+    total = int(whole(1))
+    scale = 2 * int(taps.denom())
+    return Gain.exact(Fraction(magnitude + total, scale), Fraction(magnitude - total, scale))
 
 
 @dataclass(frozen=True, eq=False)
 class TransferFunction:
-    """numerator / denominator, where the denominator starts with 1."""
+    """numerator / denominator, where the denominator starts with 1. It is false if it is zero."""
 
     numerator: Any
     denominator: Any
@@ -93,8 +78,8 @@ class TransferFunction:
             self.numerator * other.numerator, self.denominator * other.denominator
         )
 
-    def closed(self) -> "TransferFunction":
-        """1 / (1 - self): what a loop through this filter does."""
+    def closed_loop(self) -> "TransferFunction":
+        """1 / (1 - self): the response of a feedback loop with this loop gain."""
         return TransferFunction.of(self.denominator, self.denominator - self.numerator)
 
     @property
@@ -110,47 +95,98 @@ class TransferFunction:
         """Whether there is a pole at z = 1."""
         return bool(self.denominator(1) == 0)
 
-    @cached_property
-    def stable(self) -> bool:
-        """Whether every pole is shown to lie strictly inside the unit circle. The test is exact."""
-        return self.poles <= MAX_POLES and _energy([], self.denominator.coeffs()) is not None
+    @property
+    def has_long_loop(self) -> bool:
+        return self.poles > MAX_CLOSED_FORM_POLES
 
     @cached_property
-    def margin(self) -> Any:
-        """A power of two below every pole's distance to the circle, and within half the least."""
-        gaps = (fmpq(1, 1 << k) for k in count(1))
-        return next(g for g in gaps if _energy([], _stretched(self.denominator, 1 - g)) is not None)
+    def stable(self) -> bool | None:
+        """Whether every pole lies strictly inside the unit circle. None: it is not decided."""
+        return is_stable(self.denominator)
+
+    @property
+    def bounded(self) -> bool:
+        """Whether a bound on the L1 norm is known. A long loop can be stable and have none."""
+        return self._long_decay is not None if self.has_long_loop else bool(self.stable)
+
+    @cached_property
+    def _long_decay(self) -> Decay | None:
+        """Of 1/denominator."""
+        if not self.stable:
+            return None
+        short, spacing = deflated(self.denominator)
+        loop = TransferFunction.of(1, short)
+        if loop.has_long_loop:
+            decay = LongLoop.of(short).decay
+        else:
+            decay = Decay(loop.gain.l1_norm, loop.time_constant)
+        return decay and Decay(decay.l1_norm, spacing * decay.time_constant)
+
+    @cached_property
+    def _pole_margin(self) -> Any:
+        """The largest of 1/2, 1/4, ... that is below every pole's distance to the unit circle."""
+        margin = fmpq(1, 2)
+        while schur_cohn_energy([], _unweighted(self.denominator, 1 - margin)) is None:
+            margin /= 2
+        return margin
+
+    # All that follows is only for a filter that is `bounded`.
+
+    @property
+    def time_constant(self) -> float:
+        """An upper bound on that of the slowest pole, in samples."""
+        if self.has_long_loop:
+            assert self._long_decay
+            return self._long_decay.time_constant
+        return float(min(1 / self._pole_margin, fmpq(1 << 1000)))
+
+    @property
+    def delay(self) -> float:
+        """Roughly how many samples pass before the slowest pole sets the rate of decay."""
+        if self.has_long_loop:
+            return self.poles + self.time_constant
+        return self.poles * self.time_constant  # As if all poles were one, repeated.
 
     @property
     def energy(self) -> Fraction:
-        """Of a stable filter: the sum of its impulse response's squares."""
-        return to_fraction(_energy(self.numerator.coeffs(), self.denominator.coeffs()))
+        """The sum of squares of the impulse response. It is slow for a high order."""
+        return to_fraction(schur_cohn_energy(self.numerator.coeffs(), self.denominator.coeffs()))
 
-    def rough_peak(self, numerator: Any) -> Fraction:
-        """A bound in closed form on the L1 norm of `numerator` over this stable denominator.
-
-        By Cauchy-Schwarz, (Σ|h[n]|)² <= Σ r^2n · Σ h[n]²/r^2n for r between the poles and 1.
-        """
-        radius = 1 - self.margin * 3 / 4
-        energy = _energy(_stretched(numerator, radius), _stretched(self.denominator, radius))
-        return _root_above(to_fraction(energy / (1 - radius**2)))
+    def cauchy_schwarz_bound(self, numerator: Any) -> Fraction:
+        """A bound on the L1 norm of another `numerator` over this denominator. No long loop."""
+        radius = 1 - self._pole_margin * 3 / 4
+        energy = schur_cohn_energy(
+            _unweighted(numerator, radius), _unweighted(self.denominator, radius)
+        )
+        return _sqrt_rounded_up(to_fraction(energy / (1 - radius**2)))
 
     @cached_property
     def gain(self) -> Gain:
-        """Of a stable filter, in closed form: exact with one pole or none, and else rough."""
+        """In closed form: exact with one pole or none, and else an upper bound."""
         if self.poles == 0:
-            return Gain.exact(*_signed_sums(self.numerator))
-        if self.poles > 1:
-            peak = self.rough_peak(self.numerator)
-            steady = to_fraction(self.numerator(1) / self.denominator(1))
-            return Gain((peak + steady) / 2, (peak - steady) / 2, peak)
-        pole, sample, samples = -self.denominator[1], fmpq(0), []
+            return _fir_gain(self.numerator)
+        if self.poles == 1:
+            return self._one_pole_gain()
+        if self.has_long_loop:
+            assert self._long_decay
+            l1_norm = _fir_gain(self.numerator).l1_norm * self._long_decay.l1_norm
+        else:
+            l1_norm = self.cauchy_schwarz_bound(self.numerator)
+        # The positive part less the negative part is the gain at DC.
+        dc_gain = to_fraction(self.numerator(1) / self.denominator(1))
+        return Gain((l1_norm + dc_gain) / 2, (l1_norm - dc_gain) / 2, l1_norm)
+
+    def _one_pole_gain(self) -> Gain:
+        pole = -self.denominator[1]
+        sample = fmpq(0)
+        samples = []
         for value in self.numerator.coeffs():
             sample = value + pole * sample
             samples.append(sample)
-        # The rest is geometric: its odd and its even samples each keep one sign.
-        rest = sample * pole / (1 - pole**2)
-        return Gain.exact(*_signed_sums(fmpq_poly([*samples, rest, rest * pole])))
+        # The rest is geometric. Its odd and its even samples each keep one sign, so each set
+        # counts as one tap.
+        odd_sum = sample * pole / (1 - pole**2)
+        return _fir_gain(fmpq_poly([*samples, odd_sum, odd_sum * pole]))
 
 
 NOTHING = TransferFunction.of(0)

@@ -52,10 +52,9 @@ def settling_bound(datapath: Datapath) -> Settling:
         weights = BlockWeights.of(block)
         sources = (INPUT, *(equation.name for equation in block.equations))
         transfers = (weights.transfer(source, weights.output) for source in sources)
-        decaying = [transfer for transfer in transfers if transfer.poles and transfer.stable]
-        # Poles in series each add their time constant before the decay sets in.
-        lag = max((each.poles / float(each.margin) for each in decaying), default=0)
-        time_constant = max((1 / float(each.margin) for each in decaying), default=0)
+        decaying = [transfer for transfer in transfers if transfer.poles and transfer.bounded]
+        lag = max((each.delay for each in decaying), default=0)
+        time_constant = max((each.time_constant for each in decaying), default=0)
         delay += float(period) * (1 + sum(block.depths.values()) + lag)
         slowest = max(slowest, float(period) * time_constant)
     return Settling(delay, slowest)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fixfilt.analysis.norms.impulse import IMPULSE, TooLong, follow
-from fixfilt.analysis.norms.l1 import OUTPUT, Gains
+from fixfilt.analysis.norms.impulse import IMPULSE, TooLong, propagate
+from fixfilt.analysis.norms.l1 import OUTPUT, L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY, SignalPath
 from fixfilt.errors import InputError
 from fixfilt.fixed.arrays import Codes, Floats, code_dtype
@@ -16,7 +16,7 @@ def _weights(route: SignalPath, low: float, high: float, limit: int) -> Floats:
     """What each of at most `limit` inputs adds to the output sample that can be largest."""
     while True:
         try:
-            response = follow(IMPULSE, route, limit)
+            response = propagate(IMPULSE, route, limit)
             break
         except TooLong:
             if limit == 1:
@@ -43,7 +43,7 @@ def worst_input(
     """
     if sign not in (1, -1) or limit < 1:
         raise InputError(f"sign = {sign}, limit = {limit}. Use 1 or -1, and a limit of 1 or more.")
-    route = Gains(datapath.steps).route(ENTRY, node)
+    route = L1Norms(datapath.steps).signal_path(ENTRY, node)
     low, high = datapath.input_codes
     ends = [sign * code / max(high, -low) for code in (low, high)]
     weights = np.zeros(0) if route is None else _weights(route, ends[0], ends[1], limit)

@@ -9,6 +9,7 @@ from llvmlite import ir
 from fixfilt.fixed.formats import Format, signed_bits
 
 I64 = ir.IntType(64)
+DOUBLE = ir.DoubleType()
 POINTER = ir.PointerType()
 _AHEAD = 512  # words
 

@@ -8,7 +8,7 @@ from operator import mul
 
 import numpy as np
 
-from fixfilt.analysis.norms.l1 import gains
+from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.design.sos import CascadeSpec, Section
 from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.formats import Format, power_of_two
@@ -127,7 +127,7 @@ def _worst_gains(sections: Sequence[Section], form: SectionForm, state: Format) 
         values = {name: Fraction(float(v)) for name, v in basis.constants(section).items()}
         constants = {k: narrowest(k, v) if v else Scaled(v) for k, v in values.items()}
         drafts.append(Draft(f"s{index}", form.nodes(constants, basis, state)))
-    chain = gains(drafts)
+    chain = L1Norms(drafts)
     worst = [0.0] * len(sections)
     for index, draft in enumerate(drafts):
         for node in draft.nodes:

@@ -24,7 +24,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from fixfilt.analysis.bounds.error import settings
-from fixfilt.analysis.norms.l1 import gains
+from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.errors import InputError
 from fixfilt.fixed.formats import Format
 from fixfilt.sizing.chain import ChainBuilder, StageBuilder
@@ -79,7 +79,7 @@ class ErrorBudget:
 
         nodes = tuple(_following_input(stage, node) for stage, node in self._nodes)
         widest = chain.widest()
-        norms = [gains(setting.steps) for setting in settings(widest).values()]
+        norms = [L1Norms(setting.steps) for setting in settings(widest).values()]
         errors = ErrorModel(nodes, widest.input, norms, widest.output)
         if chain.target.reference == "ideal":
             errors.coefficient_error = coefficient_error_range(widest)

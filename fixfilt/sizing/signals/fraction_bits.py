@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple, Self
 
-from fixfilt.analysis.norms.l1 import Gains
+from fixfilt.analysis.norms.l1 import UNSTABLE, L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY
+from fixfilt.analysis.norms.stability import SHORTEN_THE_LOOP
 from fixfilt.analysis.rounding_error import rounding_error
 from fixfilt.errors import InputError
 from fixfilt.fixed.bits import fraction_bits, is_power_of_two, trailing_zeros
@@ -84,7 +85,7 @@ class ErrorModel:
     """
 
     def __init__(
-        self, nodes: Sequence[Node], input: Format, norms: Sequence[Gains], output: Format
+        self, nodes: Sequence[Node], input: Format, norms: Sequence[L1Norms], output: Format
     ) -> None:
         self.output = output
         self.coefficient_error: ErrorRange = (0.0, 0.0)
@@ -123,8 +124,14 @@ class ErrorModel:
     def path_gain(self, name: str) -> _PathGain:
         """From a signal to the output: the worst over the run-time rates."""
         if name not in self._path_gains:
+            for norms in self._norms:
+                if reason := norms.why_unbounded([name]):
+                    remedy = "Move it inside." if reason == UNSTABLE else SHORTEN_THE_LOOP
+                    raise InputError(
+                        f"the gain from {name} to the output has no known bound: {reason}. {remedy}"
+                    )
             gains = [gain for norms in self._norms if (gain := norms.gain(name))]
-            if len(gains) < len(self._norms) or any(g.l1_norm > _LARGEST_GAIN for g in gains):
+            if any(g.l1_norm > _LARGEST_GAIN for g in gains):
                 raise InputError(
                     f"the gain from {name} to the output is too large. Lower the gains."
                 )

@@ -20,7 +20,12 @@ def spare_bits(writable: int) -> int:
 
 def _holding(path: str, bound: NodeBound, spare: int) -> Format:
     low, high, frac = bound.low, bound.high, bound.format.frac
-    if low is None or high is None or max(-low, high).bit_length() + spare >= MAX_WORD:
+    if low is None or high is None:
+        raise InputError(
+            f"the range of {path} has no known bound, so its format cannot be chosen. State its "
+            "format; `analyze` then tells whether the filter is stable."
+        )
+    if max(-low, high).bit_length() + spare >= MAX_WORD:
         raise InputError(
             f"{path} would need more than {MAX_WORD} bits. Lower the gain, or use shorter formats."
         )
