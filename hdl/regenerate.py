@@ -74,12 +74,13 @@ def figures(design):
         ("Latency", f"{counted(plan.latency, 'clock')}, {si(plan.latency / clock, 's', 3)}"),
         ("Throughput", f"{counted(plan.clocks_per_sample, 'clock')} for each input transfer"),
         ("Clock", f"{si(clock, 'Hz')} in the spec; {si(plan.least_clock, 'Hz')} keeps up"),
-        (
-            "Multipliers",
-            f"{plan.multipliers}" + f", of {design.target.dsp_width} bits" * bool(plan.multipliers),
-        ),
-        *[("First sample", f"{plan.startup} clocks after a reset")] * bool(plan.startup),
     ]
+    if plan.multipliers:
+        rows.append(("Multipliers", f"{plan.multipliers}, of {design.target.dsp_width} bits"))
+    else:
+        rows.append(("Multipliers", "0"))
+    if plan.startup:
+        rows.append(("First sample", f"{plan.startup} clocks after a reset"))
     return table(["Figure", "Value"], rows)
 
 
@@ -123,7 +124,7 @@ def dropped_bits(design):
             clamps = "wraps" if equation.overflow == "wrap" else "saturates"
             high = "wraps by design" if equation.modular else "never lost" if node.safe else clamps
             share = upper_text(max(map(abs, bounds.shares.get(path, (0,)))), 2)
-            rounding = f"`{equation.rounding}`" * (by > 1)
+            rounding = f"`{equation.rounding}`" if by > 1 else ""
             rows.append((f"`{path}`", f"`{equation.format}`", low, rounding, high, share))
     return table(["Signal", "Format", "Low bits", "Rounding", "High bits", "Error, LSB"], rows)
 

@@ -14,10 +14,10 @@ _GROUPED = {
 }
 
 
-def decimal_mark(cells: Sequence[str], wary: bool, remedy: str) -> str | None:
+def decimal_mark(cells: Sequence[str], points_may_group: bool, remedy: str) -> str | None:
     """Which of "." and "," these numbers use for fractions; None if they show neither.
 
-    "1,234" could be either, and so could "1.234" if one is `wary` of points that group digits.
+    "1,234" could be either, and so could "1.234" where `points_may_group` thousands.
     """
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
     for mark, other in (".,", ",."):
@@ -26,7 +26,7 @@ def decimal_mark(cells: Sequence[str], wary: bool, remedy: str) -> str | None:
         if any(cell.count(mark) > 1 or other in cell for cell in marked[mark]):
             return other
     # A program that prints three decimals prints them for every number.
-    if marked[","] or (wary and 0 < len(marked["."]) < len(cells)):
+    if marked[","] or (points_may_group and 0 < len(marked["."]) < len(cells)):
         example = (marked[","] or marked["."])[0].strip()
         raise InputError(f"{example!r} could be a fraction or a count of thousands. {remedy}")
     return "." if marked["."] else None
@@ -34,7 +34,8 @@ def decimal_mark(cells: Sequence[str], wary: bool, remedy: str) -> str | None:
 
 def parse_decimal(cell: str, mark: str) -> Decimal | None:
     """The exact number in `cell`, or None. The other of "." and "," may group thousands."""
-    text, other = cell.strip(), "," if mark == "." else "."
+    text = cell.strip()
+    other = "," if mark == "." else "."
     if other in text and not _GROUPED[other].fullmatch(text):
         return None
     text = text.replace(other, "").replace(mark, ".").replace("−", "-").lower().replace("d", "e")

@@ -55,7 +55,8 @@ def _stages_with_files(keys: dict[str, Any]) -> Iterator[tuple[int, dict[str, An
 
 def _with_file(stage: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A stage with the contents of its coefficient file in place of the file's name."""
-    name, convention = stage.pop("file"), stage.pop("convention", None)
+    name = stage.pop("file")
+    convention = stage.pop("convention", None)
     if str(stage.get("type")).strip().lower() != "biquad" or not isinstance(name, str):
         raise InputError('`file` takes a name in quotes, in a stage of type = "biquad". Mend that.')
     read = read_coefficients(folder / name, convention=convention)
@@ -100,7 +101,8 @@ def dump_spec(spec: Spec) -> str:
     """TOML in the usual layout, to which another `[[stage]]` can be added."""
     keys = spec.as_dict()
     tables = [("[[stage]]", stage) for stage in keys.pop("stage")]
-    tables += [("[target]", keys.pop("target"))] if "target" in keys else []
+    if "target" in keys:
+        tables.append(("[target]", keys.pop("target")))
     return _lines(keys) + "".join(f"\n{header}\n{_lines(table)}" for header, table in tables)
 
 

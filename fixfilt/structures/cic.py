@@ -4,6 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from fixfilt.design.filters.cic import Cic, CicDecimator, CicSpec
+from fixfilt.fixed.bits import is_power_of_two
 from fixfilt.fixed.datapath import RateSetting, Stage
 from fixfilt.fixed.equations import INPUT, Coefficient, Downsample, Term, Upsample
 from fixfilt.fixed.formats import Format, power_of_two
@@ -23,8 +24,9 @@ def _wrapping(name: str, terms: tuple[Term, ...], format: Format, modular: bool 
 
 
 def _integrators(formats: list[Format], modular: int) -> Draft:
-    """i = x + i1, of which the first `modular` wrap by design: the combs cancel it."""
-    nodes, source = [], INPUT
+    """i = x + i[-1] for each format. The first `modular` wrap by design: the combs cancel it."""
+    nodes = []
+    source = INPUT
     for number, format in enumerate(formats, 1):
         name = f"i{number}"
         nodes.append(_wrapping(name, (Term(source), Term(name, 1)), format, number <= modular))
@@ -33,12 +35,17 @@ def _integrators(formats: list[Format], modular: int) -> Draft:
 
 
 def _combs(formats: list[Format], delay: int, frac: int, modular: int) -> Draft:
-    """c = x - x[-delay], of which the last `modular` wrap. Pruning comes before the delay."""
-    nodes, source = [], INPUT
+    """c = x - x[-delay] for each format, from an input with `frac` fraction bits.
+
+    The last `modular` wrap by design. Pruned bits are dropped before the delay, which shortens it.
+    """
+    nodes = []
+    source = INPUT
     for number, format in enumerate(formats, 1):
         if format.frac < frac:
             nodes.append(_wrapping(f"t{number}", (Term(source),), format))
-            source, frac = f"t{number}", format.frac
+            source = f"t{number}"
+            frac = format.frac
         terms = (Term(source), Term(source, delay, _MINUS))
         nodes.append(_wrapping(f"c{number}", terms, format, number > len(formats) - modular))
         source = f"c{number}"
@@ -46,6 +53,7 @@ def _combs(formats: list[Format], delay: int, frac: int, modular: int) -> Draft:
 
 
 def _dropped(keys: CicDecimator, context: StageContext, rate: int) -> list[int]:
+    """How many low bits each integrator, and then each comb, drops at this rate."""
     if not keys.prune:
         return [0] * (2 * keys.order)
     at_output = growth(keys.divisor(rate)) + context.input.frac - context.output.frac
@@ -69,14 +77,21 @@ def _unwrapping(input: Format, combs: Format, gain: int) -> tuple[Node, ...]:
 
 
 def _decimator(keys: CicDecimator, context: StageContext) -> tuple[Draft, Draft, tuple[Node, ...]]:
-    input, order, fastest = context.input, keys.order, keys.settings[-1]
-    each = [_dropped(keys, context, rate) for rate in keys.settings]
-    dropped = [min(bits) for bits in zip(*each, strict=True)]
-    gain, error = keys.raw_gain(fastest), pruning_error(order, fastest * keys.delay, dropped)
+    """The integrators, the combs, and any nodes that must mend the combs' result."""
+    input = context.input
+    order = keys.order
+    highest_rate = keys.settings[-1]
+    dropped_by_rate = [_dropped(keys, context, rate) for rate in keys.settings]
+    dropped = [min(bits) for bits in zip(*dropped_by_rate, strict=True)]
+    gain = keys.raw_gain(highest_rate)
+    error = pruning_error(order, highest_rate * keys.delay, dropped)
+    # The bit growth holds every true result, but pruning's error may push one past full scale.
+    # Mending that after the combs is cheaper than one more bit in every register.
     full = Format(input.signed, input.word + growth(gain), input.frac)
-    low, high = input.min_code * gain - error, input.max_code * gain + error
+    low = input.min_code * gain - error
+    high = input.max_code * gain + error
     wraps = low < full.min_code or high > full.max_code
-    unwraps = wraps and not keys.rates and gain.bit_count() == 1 and 2 * error < gain
+    unwraps = wraps and not keys.rates and is_power_of_two(gain) and 2 * error < gain
     if wraps and not unwraps:
         full = Format.holding(low, high, input.frac)
     formats = [Format(full.signed, full.word - bits, full.frac - bits) for bits in dropped]
@@ -88,16 +103,18 @@ def _decimator(keys: CicDecimator, context: StageContext) -> tuple[Draft, Draft,
 
 
 def _interpolator(keys: CicSpec, input: Format) -> tuple[Draft, Draft]:
+    """The combs and the integrators, each with just the bits that its range needs."""
     order = keys.order
     ranges = interpolator_ranges(order, keys.settings[-1], keys.delay, input, exact=not keys.rates)
     formats = [Format.holding(low, high, input.frac) for low, high in ranges]
-    # The first integrator undoes the last comb, which so needs no more bits than that has.
+    # The first integrator undoes the last comb, so that comb needs no more bits than it has.
     wraps = formats[order].word < formats[order - 1].word
     if wraps:
         formats[order - 1] = formats[order]
+    modular = 1 if wraps else 0
     return (
-        _combs(formats[:order], keys.delay, input.frac, modular=wraps),
-        _integrators(formats[order:], modular=wraps),
+        _combs(formats[:order], keys.delay, input.frac, modular),
+        _integrators(formats[order:], modular),
     )
 
 
@@ -120,22 +137,27 @@ def _gain_table(keys: CicSpec, output: Format) -> tuple[Coefficient, tuple[RateS
 @realize.register
 def cic(prototype: Cic, context: StageContext) -> Realization:
     """Integrators, a rate change and combs (the reverse to interpolate), then the gain."""
-    keys, unwrapping = prototype.keys, tuple[Node, ...]()
-    change: Downsample | Upsample
+    keys = prototype.keys
+    unwrapping: tuple[Node, ...] = ()
+    rate_change: Downsample | Upsample
     if isinstance(keys, CicDecimator):
-        change, (first, second, unwrapping) = Downsample(keys.rate), _decimator(keys, context)
+        first, second, unwrapping = _decimator(keys, context)
+        rate_change = Downsample(keys.rate)
     else:
-        change, (first, second) = Upsample(keys.rate), _interpolator(keys, context.input)
-    terms = tuple(Term(node.name) for node in unwrapping) or (Term(INPUT),)
-    gain = Node("y", terms, ROUNDED, divisor=keys.divisor(keys.rate))
-    quantized, settings = prototype.ideal, tuple[RateSetting, ...]()
+        first, second = _interpolator(keys, context.input)
+        rate_change = Upsample(keys.rate)
+
+    settings: tuple[RateSetting, ...] = ()
     if keys.rates:
         coefficient, settings = _gain_table(keys, context.output)
+        term = Term(INPUT) if keys.gain == "none" else Term(INPUT, coefficient=coefficient)
+        gain = Node("y", (term,), ROUNDED)
         quantized = settings[keys.settings.index(keys.rate)].quantized
-        gain = Node(
-            "y", (Term(INPUT, coefficient=None if keys.gain == "none" else coefficient),), ROUNDED
-        )
-    steps = (first, change, second, Draft("gain", (*unwrapping, gain)))
+    else:
+        terms = tuple(Term(node.name) for node in unwrapping) or (Term(INPUT),)
+        gain = Node("y", terms, ROUNDED, divisor=keys.divisor(keys.rate))
+        quantized = prototype.ideal
+    steps = (first, rate_change, second, Draft("gain", (*unwrapping, gain)))
     return Realization(steps, quantized, settings)
 
 

@@ -11,7 +11,7 @@ from fixfilt.fixed.equations import INPUT, Coefficient, Downsample, Term
 from fixfilt.fixed.formats import Format, power_of_two
 from fixfilt.fixed.linear import Linear
 from fixfilt.fixed.rounding import to_code
-from fixfilt.structures.constants import multiple
+from fixfilt.structures.constants import constant_product
 from fixfilt.structures.draft import EXACT, ROUNDED, Draft, Node, Realization, StageContext, realize
 
 
@@ -21,7 +21,8 @@ def average(prototype: Average, context: StageContext) -> Realization:
 
     The sum is exact, so it never drifts.
     """
-    length, input = prototype.length, context.input
+    length = prototype.length
+    input = context.input
     format = Format(input.signed, input.word + (length - 1).bit_length(), input.frac)
     terms = (Term("s", 1), Term(INPUT), Term(INPUT, length, Fraction(-1)))
     # Modular, as a CIC's integrator is: the comb cancels its pole, and the true sum always fits.
@@ -76,14 +77,16 @@ def _shortest(taps: list[Fraction], tolerance: float) -> list[Fraction]:
 
 @realize.register
 def fir(prototype: Taps, context: StageContext) -> Realization:
-    """y = Q(h0 x + h1 x1 + ...), with one product for two mirrored taps of equal size."""
-    taps, format = [*map(Fraction, prototype.ideal.taps)], prototype.coefficients
+    """y = Q(h0 x + h1 x[-1] + ...). Two mirrored taps of equal size share a product."""
+    taps = [Fraction(tap) for tap in prototype.ideal.taps]
+    format = prototype.coefficients
     if format:
         codes = _stated_codes(taps, format)
         values = [code * format.lsb for code in codes]
     else:
         values = _shortest(taps, min(context.tolerance, prototype.response_error))
-    nodes, terms = tuple[Node, ...](), tuple[Term, ...]()
+    nodes: list[Node] = []
+    terms: list[Term] = []
     for delay, value in enumerate(values):
         mirror = len(values) - 1 - delay
         paired = mirror != delay and abs(values[mirror]) == abs(value)
@@ -99,9 +102,10 @@ def fir(prototype: Taps, context: StageContext) -> Realization:
             source = (f"p{delay}", 0) if paired else (INPUT, delay)
             product = (Term(*source, coefficient=Coefficient(f"h{delay}", codes[delay], format)),)
         else:
-            before, product = multiple(f"h{delay}", value, f"p{delay}", inputs)
-        nodes, terms = nodes + before, terms + product
-    draft = Draft("fir", (*nodes, Node("y", terms, ROUNDED)))
+            before, product = constant_product(f"h{delay}", value, f"p{delay}", inputs)
+        nodes += before
+        terms += product
+    draft = Draft("fir", (*nodes, Node("y", tuple(terms), ROUNDED)))
     step = max(value.denominator for value in values)
     choices = () if format or values == taps else (f"taps rounded to multiples of 1/{step}",)
     return Realization((draft,), Linear(taps=tuple(map(float, values))), choices=choices)

@@ -9,7 +9,7 @@ _EXACT_RESPONSE = 1 << 16  # Past this many taps, Hogenauer's bound stands in fo
 
 
 def growth(gain: int) -> int:
-    """ceil(log2(gain))"""
+    """The bit growth for a gain: ceil(log2(gain))."""
     return (gain - 1).bit_length()
 
 
@@ -40,8 +40,9 @@ def pruned_bits(order: int, length: int, at_output: int) -> list[int]:
 
 def pruning_error(order: int, length: int, dropped: list[int]) -> int:
     """A bound on what pruning adds to the result, in LSB of the input."""
-    gains = [length ** (order - j) << j for j in range(order)]
-    gains += [1 << order - j for j in range(order)]
+    # A bound on the L1 norm from each stage to the output, times the most that it newly drops.
+    gains = [(length ** (order - j)) << j for j in range(order)]
+    gains += [1 << (order - j) for j in range(order)]
     steps = zip(gains, [0, *dropped], dropped, strict=False)
     return sum(gain * ((1 << now) - (1 << before)) for gain, before, now in steps)
 
@@ -53,7 +54,8 @@ def interpolator_ranges(
 
     Unless `exact`, those of the integrators are bounds that hold at every lower rate too.
     """
-    length, low, high = rate * delay, input.min_code, input.max_code
+    length = rate * delay
+    low, high = input.min_code, input.max_code
     # The sums of the positive and of the negative taps, for each phase of the output.
     taps = [[(1 << j, 1 << j)] for j in range(order)]
     if exact and order * length <= _EXACT_RESPONSE:
@@ -64,7 +66,7 @@ def interpolator_ranges(
             phases = [response[phase::rate] for phase in range(rate)]
             taps.append([(sum(max(t, 0) for t in p), sum(max(-t, 0) for t in p)) for p in phases])
     else:
-        halves = [length**j // rate << order - j - 1 for j in range(1, order)]
+        halves = [(length**j // rate) << (order - j - 1) for j in range(1, order)]
         taps += [[(half, half)] for half in halves] + [[(length**order // rate, 0)]]
     return [
         (

@@ -10,7 +10,7 @@ from fractions import Fraction
 from fixfilt.design.filters.lpf_constants import IntegerLpf, LpfConstants
 from fixfilt.design.sos import linear
 from fixfilt.fixed.equations import INPUT, Term
-from fixfilt.structures.constants import multiple
+from fixfilt.structures.constants import constant_product
 from fixfilt.structures.draft import (
     EXACT,
     AutoFormat,
@@ -21,37 +21,41 @@ from fixfilt.structures.draft import (
     realize,
 )
 
-_HALF, _MINUS = Fraction(1, 2), Fraction(-1)
+_HALF = Fraction(1, 2)
+_MINUS = Fraction(-1)
 _GUARD_BITS = 4  # past the output's, for a value that later stages still filter
 
 
 def _first_order(c: LpfConstants, name: str, format: AutoFormat) -> tuple[Node, ...]:
-    """s += p(w - y1);  y = Q(s/q), for α = p/q
+    """s += p(w - y[-1]);  y = Q(s/q), for α = p/q
 
     Below α = 1, s/q moves toward a constant input and never past it, so under every rounding
     mode y arrives there and stays.
     """
     p, q = c.alpha.as_integer_ratio()
     w = [Term(INPUT, delay, _HALF) for delay in (0, 1)] if c.kind == "bilinear" else [Term(INPUT)]
-    before, step = multiple("alpha", p, "d", (*w, Term(name, 1, _MINUS)))
+    before, step = constant_product("alpha", p, "d", (*w, Term(name, 1, _MINUS)))
     total = Node("s", (Term("s", 1), *step), EXACT)
     return (*before, total, Node(name, (Term("s"),), format, divisor=q))
 
 
 def _second_order(c: LpfConstants, name: str, format: AutoFormat) -> tuple[Node, ...]:
-    """i += x1 - y1;  s += n(αi + k(x - x1) - βy1);  y = Q(s/n)
+    """i += x[-1] - y[-1];  s += n(αi + k(x - x[-1]) - βy[-1]);  y = Q(s/n)
 
-    This is v += α(w - y) - βv; y += v, with v summed out: the sum of v is y. LPF3 has x for x1
-    and no k; the bilinear forms have k = α/4.
+    This is v += α(w - y) - βv; y += v, with v summed out: the sum of v is y. LPF3 has x for
+    x[-1] and no k; the bilinear forms have k = α/4.
     """
     assert c.beta is not None
     n = c.denominator
-    error = (Term(INPUT, int(c.kind == "bilinear")), Term(name, 1, _MINUS))
-    terms = multiple("alpha", n * c.alpha, "", (Term("i"),))[1]
-    terms += multiple("beta", n * c.beta, "", (Term(name, 1, _MINUS),))[1]
+    input_delay = 1 if c.kind == "bilinear" else 0
+    error = (Term(INPUT, input_delay), Term(name, 1, _MINUS))
+    terms = constant_product("alpha", n * c.alpha, "", (Term("i"),))[1]
+    terms += constant_product("beta", n * c.beta, "", (Term(name, 1, _MINUS),))[1]
     before: tuple[Node, ...] = ()
     if c.kind == "bilinear":
-        before, slope = multiple("k", n * c.section.b0, "d", (Term(INPUT), Term(INPUT, 1, _MINUS)))
+        before, slope = constant_product(
+            "k", n * c.section.b0, "d", (Term(INPUT), Term(INPUT, 1, _MINUS))
+        )
         terms += slope
     return (
         *before,
@@ -62,7 +66,7 @@ def _second_order(c: LpfConstants, name: str, format: AutoFormat) -> tuple[Node,
 
 
 def _error_gain(c: LpfConstants) -> float:
-    """A bound on the sum of |impulse response| from the rounding error to y.
+    """A bound on the L1 norm from the rounding error to y.
 
     That path is (1 - 1/z)^order over the denominator. Its factors give one bound, and its partial
     fractions another.
@@ -77,16 +81,16 @@ def _error_gain(c: LpfConstants) -> float:
 
 
 def nodes(c: LpfConstants, context: StageContext, rounds_output: bool) -> tuple[Node, ...]:
-    """The equations of a loop. Its value is never coarser than its input."""
+    """The equations of one of these filters. Its value is never coarser than its input."""
     frac = max(context.input.frac, context.output.frac + (0 if rounds_output else _GUARD_BITS))
     if c.kind == "blocker":
         rest = Node("y", (Term(INPUT), Term("m", 1, _MINUS)), EXACT)
         return (*_first_order(c, "m", AutoFormat(frac=frac)), rest)
     if c.beta is None and (c.alpha < 1 or c.kind == "backward"):
         return _first_order(c, "y", AutoFormat(frac=frac))
-    # These loops can circle round a constant for ever. Guard bits keep the circle within half an
-    # LSB, and rounding to nearest then gives the constant itself. The error path has no gain at
-    # DC, so only the error's spread counts: one LSB, or two toward zero.
+    # These filters can have a limit cycle about a constant input. Guard bits keep it within half
+    # an LSB, and rounding to nearest then gives the constant itself. The error path has no gain at
+    # DC, so only the error's spread counts: one LSB, or two when rounding toward zero.
     guard = math.frexp(_error_gain(c) * (2 if context.rounding == "trunc" else 1))[1]
     loop = (_first_order if c.beta is None else _second_order)(
         c, "f", AutoFormat(frac=frac + guard)
@@ -96,7 +100,7 @@ def nodes(c: LpfConstants, context: StageContext, rounds_output: bool) -> tuple[
 
 
 @realize.register
-def loop(prototype: IntegerLpf, context: StageContext) -> Realization:
+def lpf(prototype: IntegerLpf, context: StageContext) -> Realization:
     constants = prototype.rounded(context.tolerance)
     chosen = ", ".join(f"{name} = {constants.named[name]}" for name in prototype.free)
     return Realization(

@@ -42,7 +42,7 @@ class Guarantees(Result):
 
     def lines(self) -> list[str]:
         allowed = f"{upper_text(self.allowed_error_lsb)} LSB"
-        if self.holds:
+        if self.passed:
             verdict = f"The guarantees hold: no overflow, and an error within {allowed}."
         elif self.range_holds:
             verdict = f"The range guarantee holds, but the error may pass the allowed {allowed}."

@@ -45,11 +45,18 @@ class Row:
 
     def misses(self, figures):
         missed = [UNITS[key] for key, most in self.most.items() if figures[key] > most]
-        return missed + ["MHz"] * bool(figures["mhz"] and figures["mhz"] < self.least_mhz)
+        if figures["mhz"] and figures["mhz"] < self.least_mhz:
+            missed.append("MHz")
+        return missed
 
     def target(self):
-        limits = [f"{'≤ ' * bool(most)}{most} {UNITS[key]}" for key, most in self.most.items()]
-        return ", ".join(limits + [f"≥ {self.least_mhz} MHz"] * bool(self.least_mhz))
+        limits = [
+            f"≤ {most} {UNITS[key]}" if most else f"0 {UNITS[key]}"
+            for key, most in self.most.items()
+        ]
+        if self.least_mhz:
+            limits.append(f"≥ {self.least_mhz} MHz")
+        return ", ".join(limits)
 
 
 ROWS = {

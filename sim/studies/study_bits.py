@@ -111,7 +111,7 @@ def coefficient_format(name, word, state, length):
         return format * near_enough(wanted.ideal, part.built.quantized, wanted.scheme, rate)
 
 
-def narrowest_coefficients(name, word, state):
+def narrowests(name, word, state):
     """A shorter word can round more luckily than a longer one, so the eight below are tried too."""
     attempt = partial(coefficient_format, name, word, state)
     enough = next(length for length in count(12, 4) if attempt(length))
@@ -122,7 +122,7 @@ def uniform_df1(name, word):
     """Of the two fewest integer bits that rule out an overflow, the design with fewer bits."""
     found = []
     for integer in count(1):
-        coefficients = narrowest_coefficients(name, word, f"s100/{100 - integer}")
+        coefficients = narrowests(name, word, f"s100/{100 - integer}")
         frac, inner = word - 1, math.inf
         while inner > 0.01:  # Below that, more bits will not end an overflow.
             state = f"s{integer + frac}/{frac}"

@@ -32,7 +32,7 @@ _ROLES = {
 }
 _C_TYPES = {"q15_t": "cmsis_q15", "q31_t": "cmsis_q31", "float32_t": "cmsis_f32"}
 
-Keys = dict[str, Any]
+BiquadKeys = dict[str, Any]
 
 
 def _role(array: Array) -> str | None:
@@ -69,13 +69,14 @@ def _split(rows: Sequence[Sequence[Number]], size: int) -> list[Sequence[Number]
     return [flat[start : start + size] for start in range(0, len(flat), size)]
 
 
-def _sections(rows: Sequence[Sequence[Number]]) -> Keys:
+def _sections(rows: Sequence[Sequence[Number]]) -> BiquadKeys:
     """Rows of six, and below them MATLAB's gains if there are any."""
     count = next((i for i, row in enumerate(rows) if len(row) != 6), len(rows))
     below = rows[count:]
     # One short row could be a damaged section, so it must have the length that G has.
-    column, row = all(len(r) == 1 for r in below), len(below) == 1 and count not in (3, 4, 6)
-    if count and below and (column or (row and len(below[0]) == count + 1)):
+    is_column = all(len(row) == 1 for row in below)
+    is_row = len(below) == 1 and count not in (3, 4, 6) and len(below[0]) == count + 1
+    if count and below and (is_column or is_row):
         return {"sos": list(rows[:count]), "gains": [number for r in below for number in r]}
     return {"sos": _split(rows, 6)}
 
@@ -97,7 +98,7 @@ def _evident(array: Array) -> str:
     raise _ask("does not say how its numbers are laid out")
 
 
-def _by_header(array: Array) -> tuple[Array, Keys]:
+def _by_header(array: Array) -> tuple[Array, BiquadKeys]:
     """A table with its columns in scipy's order."""
     names = array.columns
     wanted = [
@@ -114,8 +115,8 @@ def _by_header(array: Array) -> tuple[Array, Keys]:
     return Array("sos" if "a0" in names else "", rows), keys
 
 
-def _in_convention(array: Array, convention: str | None) -> Keys:
-    keys: Keys = {}
+def _in_convention(array: Array, convention: str | None) -> BiquadKeys:
+    keys: BiquadKeys = {}
     if array.columns:
         array, keys = _by_header(array)
     if convention is None:
@@ -132,7 +133,7 @@ def _in_convention(array: Array, convention: str | None) -> Keys:
     return {"b": rows[0], "a": rows[1]}
 
 
-def _keys(arrays: Sequence[Array], convention: str | None) -> Keys:
+def _keys(arrays: Sequence[Array], convention: str | None) -> BiquadKeys:
     named: dict[str, Array] = {}
     others = []
     for array in arrays:
@@ -145,8 +146,9 @@ def _keys(arrays: Sequence[Array], convention: str | None) -> Keys:
         elif role != "ignored" and named.setdefault(role, array) is not array:
             raise InputError(f"holds `{named[role].name}` and `{array.name}`. Keep one.")
     shown = ", ".join(f"`{array.name or 'unnamed rows'}`" for array in arrays) or "no numbers"
-    scale, shift = named.pop("scale", None), named.pop("post_shift", None)
-    keys: Keys = {"post_shift": _scalar(shift)} if shift else {}
+    scale = named.pop("scale", None)
+    shift = named.pop("post_shift", None)
+    keys: BiquadKeys = {"post_shift": _scalar(shift)} if shift else {}
     if len(others) == 1 and others[0].flat and not named:
         keys |= _in_convention(others[0], convention)
         if scale and "gains" in keys:
@@ -164,7 +166,7 @@ def _keys(arrays: Sequence[Array], convention: str | None) -> Keys:
     )
 
 
-def read_coefficients(path: str | os.PathLike[str], *, convention: str | None = None) -> Keys:
+def read_coefficients(path: str | os.PathLike[str], *, convention: str | None = None) -> BiquadKeys:
     """The keys of a `Biquad` stage for the filter in a MAT, npy, npz, JSON, C or text file.
 
     `convention` says how bare numbers are laid out, where the file leaves that open.

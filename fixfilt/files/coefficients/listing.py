@@ -38,7 +38,8 @@ def _joined(text: str) -> str:
 
 def _literal(cell: str, name: str, c_type: str) -> Number:
     if re.fullmatch(r"(?i)[-+]?0x[0-9a-f]{1,8}[ul]*", cell):
-        code, word = int(cell.rstrip("uUlL"), 16), 16 if re.search("15|16", c_type) else 32
+        code = int(cell.rstrip("uUlL"), 16)
+        word = 16 if re.search("15|16", c_type) else 32
         return code - (1 << word) if code.bit_length() == word else code
     octal = c_type and re.fullmatch(r"[-+]?0\d+", cell)
     number = None if octal else _number(cell.rstrip("fFuUlL") if c_type else cell, ".")
@@ -73,7 +74,8 @@ def _assigned(text: str) -> Iterator[Array]:
     for name, value in _DEFINE.findall(text):
         yield Array(name, [[int(value)]], "#define")
     for match in _ASSIGNMENT.finditer(text):
-        name, c_type = match["name"], " ".join(match["declared"].split())
+        name = match["name"]
+        c_type = " ".join(match["declared"].split())
         if match["open"]:
             yield Array(name, _rows(_body(text, match.start("open"), name), name, c_type), c_type)
         elif not c_type or match["scalar"].isdecimal():
@@ -114,7 +116,9 @@ def _tabled(text: str) -> Iterator[Array]:
     table = [_cells(line, delimiter) for _, _, line in parts]
     numbers = [cell for cells in table for cell in cells if NUMBER.fullmatch(cell)]
     mark = decimal_mark(numbers, delimiter == ";", _REMEDY) or "."
-    array, factor, started = Array(), 1.0, False
+    array = Array()
+    factor = 1.0
+    started = False
     for number, ((label, _, _), cells) in enumerate(zip(parts, table, strict=True), 1):
         values = [_number(cell, mark) for cell in cells]
         if sum(bool(_COLUMNS.fullmatch(cell)) for cell in cells) >= 3:
@@ -126,12 +130,14 @@ def _tabled(text: str) -> Iterator[Array]:
             values = [value if _COLUMNS.fullmatch(name) else 0 for name, value in kept]
         elif cells and cells[0][:1].isalpha() and not re.fullmatch("(?i)nan|inf", cells[0]):
             words = next((i for i, value in enumerate(values) if value is not None), len(cells))
-            label, cells, values = " ".join([label, *cells[:words]]), cells[words:], values[words:]
+            label = " ".join([label, *cells[:words]])
+            cells, values = cells[words:], values[words:]
         if label.strip():
             if None in values and not started and 2 * values.count(None) >= len(values):
                 continue  # A title.
             yield array
-            array, factor = Array(label.strip()), 1.0
+            array = Array(label.strip())
+            factor = 1.0
         if cells[1:] == ["*"] and isinstance(values[0], int | float):
             factor = values[0]  # MATLAB prints a common factor above a matrix.
         elif None in values:

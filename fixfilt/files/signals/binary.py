@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from fixfilt.errors import InputError
-from fixfilt.files.signals.options import BLOCK, Chunk, Request
+from fixfilt.files.signals.options import BLOCK, Chunk, ReadRequest
 from fixfilt.fixed.limits import MAX_CHANNELS
 
 UNTYPED = (".bin", ".raw", ".pcm", ".iq", ".pdm")
@@ -32,7 +32,7 @@ _KINDS = {"s": "i", "int": "i", "u": "u", "uint": "u", "f": "f", "float": "f"}
 
 
 @dataclass(frozen=True)
-class Sample:
+class SampleType:
     """The type of one number in a raw file, and whether they come as I/Q pairs."""
 
     kind: str
@@ -41,7 +41,7 @@ class Sample:
     complex: bool
 
     @classmethod
-    def named(cls, name: str) -> "Sample | None":
+    def named(cls, name: str) -> "SampleType | None":
         name = name.strip().lower()
         pattern = r"(c?)(s|u|f|int|uint|float)(8|16|24|32|64)_?(le|be)?"
         match = re.fullmatch(pattern, _ALIASES.get(name, name))
@@ -65,13 +65,13 @@ class Sample:
         return (words[:, :3] if self.order == "<" else words[:, 1:]).tobytes()
 
 
-def _pieces(request: Request, file: BinaryIO, size: int, step: int) -> Iterator[bytes]:
+def _pieces(request: ReadRequest, file: BinaryIO, size: int, step: int) -> Iterator[bytes]:
     for start in range(0, size, step):
         request.done = min(1.0, (start + step) / size)
         yield file.read(min(step, size - start))
 
 
-def _packed_bits(request: Request, name: str) -> Iterator[Chunk]:
+def _packed_bits(request: ReadRequest, name: str) -> Iterator[Chunk]:
     if not request.pdm:
         flag = request.options.flag("dtype")
         raise InputError(f'{flag} {name} is for a design with input = "pdm". Give another type.')
@@ -82,13 +82,13 @@ def _packed_bits(request: Request, name: str) -> Iterator[Chunk]:
             yield Chunk(bits[:, None], "codes")
 
 
-def _integer_chunk(request: Request, sample: Sample, numbers: NDArray[Any]) -> Chunk:
+def _integer_chunk(request: ReadRequest, sample: SampleType, numbers: NDArray[Any]) -> Chunk:
     format, options = request.format, request.options
     if options.real:
         if sample.bits > 32:
             raise InputError("64-bit integers are read as codes only. Give --raw.")
         values = np.ldexp(numbers.astype(np.float64), 1 - sample.bits)
-        return Chunk(values - (sample.kind == "u"), "values")
+        return Chunk(values - 1 if sample.kind == "u" else values, "values")
     same = (sample.bits, sample.kind == "i") == (format.word, format.signed)
     if not (same or options.raw or request.pdm):
         raise InputError(
@@ -99,14 +99,15 @@ def _integer_chunk(request: Request, sample: Sample, numbers: NDArray[Any]) -> C
     return Chunk(numbers, "codes")
 
 
-def read_raw(request: Request) -> Iterator[Chunk]:
-    options, suffix = request.options, request.path.suffix.lower()
+def read_raw(request: ReadRequest) -> Iterator[Chunk]:
+    options = request.options
+    suffix = request.path.suffix.lower()
     options.refuse("raw binary", *_TEXT_OPTIONS)
     name = (options.dtype or suffix[1:]).lower()
     if name in ("pdm-msb", "pdm-lsb"):
         yield from _packed_bits(request, name)
         return
-    sample = Sample.named(name)
+    sample = SampleType.named(name)
     if sample is None:
         given = f", and {name!r} is no sample type" if options.dtype else ""
         raise InputError(
@@ -115,7 +116,8 @@ def read_raw(request: Request) -> Iterator[Chunk]:
             "for big-endian; or pdm-msb or pdm-lsb for packed bits."
         )
     width = 2 if sample.complex or suffix == ".iq" else 1
-    size, row = request.path.stat().st_size, width * sample.bits // 8
+    size = request.path.stat().st_size
+    row = width * sample.bits // 8
     if size % row:
         raise InputError(
             f"has {size} bytes, which is no whole number of {row}-byte samples. "
@@ -149,7 +151,7 @@ def _npy_header(file: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     return shape, fortran, dtype
 
 
-def read_npy(request: Request) -> Iterator[Chunk]:
+def read_npy(request: ReadRequest) -> Iterator[Chunk]:
     request.options.refuse("an npy file", "dtype", *_TEXT_OPTIONS)
     with request.path.open("rb") as file:
         shape, fortran, dtype = _npy_header(file)
@@ -179,7 +181,7 @@ def read_npy(request: Request) -> Iterator[Chunk]:
             yield Chunk(block[:, request.chosen(block.shape[1])], "numbers")
 
 
-def _check_sound(request: Request, sound: Any) -> None:
+def _check_sound(request: ReadRequest, sound: Any) -> None:
     format, options, rate = request.format, request.options, request.sample_rate
     if rate is not None and sound.samplerate != round(rate):
         request.note(
@@ -200,15 +202,17 @@ def _check_sound(request: Request, sound: Any) -> None:
         request.note(f"its {PCM_BITS[sound.subtype]}-bit samples are rounded to {format}.")
 
 
-def read_sound(request: Request) -> Iterator[Chunk]:
+def read_sound(request: ReadRequest) -> Iterator[Chunk]:
     import soundfile
 
     request.options.refuse("a sound file", "dtype", *_TEXT_OPTIONS)
     try:
         with soundfile.SoundFile(request.path) as sound:
             _check_sound(request, sound)
-            columns, bits = request.chosen(sound.channels), PCM_BITS.get(sound.subtype)
-            step, read = BLOCK // sound.channels, 0
+            columns = request.chosen(sound.channels)
+            bits = PCM_BITS.get(sound.subtype)
+            step = BLOCK // sound.channels
+            read = 0
             while len(block := sound.read(step, "int32" if bits else "float64", always_2d=True)):
                 read += len(block)
                 request.done = read / max(read, sound.frames)
@@ -216,7 +220,7 @@ def read_sound(request: Request) -> Iterator[Chunk]:
                 if bits and request.pdm:
                     yield Chunk(np.sign(block), "codes")
                 elif bits and request.options.raw:
-                    yield Chunk(block >> 32 - bits, "codes")
+                    yield Chunk(block >> (32 - bits), "codes")
                 elif bits:
                     yield Chunk(np.ldexp(block.astype(np.float64), -31), "values")
                 else:

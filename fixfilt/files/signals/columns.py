@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from fixfilt.errors import InputError
 from fixfilt.files.numerals import parse_decimal
-from fixfilt.files.signals.layout import Layout
-from fixfilt.files.signals.options import Radix, Request
+from fixfilt.files.signals.layout import TableLayout
+from fixfilt.files.signals.options import Radix, ReadRequest
 from fixfilt.text import listed
 
 _TIME = re.compile(r"(?:time(?:stamp)?|date(?:time)?|zeit|temps)(?![a-z]).*|sample in \w+")
@@ -48,7 +48,7 @@ class Column:
         return ["".join(row[place].strip() for place in self.cells) for row in rows]
 
 
-def _all_columns(layout: Layout) -> list[Column]:
+def _all_columns(layout: TableLayout) -> list[Column]:
     columns = []
     for place in range(layout.width):
         names = tuple(header[place] for header in layout.headers)
@@ -103,7 +103,10 @@ def _counts_up(column: Column, rows: Sequence[Sequence[str]]) -> bool:
 
 
 def _by_default(
-    request: Request, layout: Layout, columns: Sequence[Column], rows: Sequence[Sequence[str]]
+    request: ReadRequest,
+    layout: TableLayout,
+    columns: Sequence[Column],
+    rows: Sequence[Sequence[str]],
 ) -> list[Column]:
     numeric = [column for column in columns if column.cells[0] in layout.numeric]
     found = [column for column in numeric if not (column.named(_TIME) or column.named(_CONTROL))]
@@ -135,8 +138,11 @@ def _by_default(
     return found
 
 
-def _with_radix(request: Request, layout: Layout, column: Column, texts: Sequence[str]) -> Column:
-    options, text = request.options, " ".join(texts).lower()
+def _with_radix(
+    request: ReadRequest, layout: TableLayout, column: Column, texts: Sequence[str]
+) -> Column:
+    options = request.options
+    text = " ".join(texts).lower()
     if len(column.cells) > 1:
         return column
     if options.radix and column.radix and options.radix != column.radix:
@@ -158,9 +164,10 @@ def _with_radix(request: Request, layout: Layout, column: Column, texts: Sequenc
     )
 
 
-def choose(request: Request, layout: Layout) -> tuple[list[Column], list[Column]]:
+def choose(request: ReadRequest, layout: TableLayout) -> tuple[list[Column], list[Column]]:
     """The columns of the signal, and those that must be 1 for a row to count."""
-    options, plain = request.options, _all_columns(layout)
+    options = request.options
+    plain = _all_columns(layout)
     columns = _with_buses(plain) if layout.analyzer else plain
     rows = [row for row in layout.rows if len(row) == layout.width]
     gates = [_find(word, columns, plain, options.flag("valid")) for word in options.valid or ()]

@@ -9,10 +9,10 @@ from itertools import pairwise
 
 from fixfilt.errors import InputError
 from fixfilt.files.numerals import NUMBER
-from fixfilt.files.signals.options import ReadOptions, Request
+from fixfilt.files.signals.options import ReadOptions, ReadRequest
 from fixfilt.files.text import encoding_of
 
-Line = tuple[int, str]
+NumberedLine = tuple[int, str]
 """A line's number, from 1, and its text."""
 
 UNKNOWN = re.compile(r"(?i)(?:0x)?[0-9a-f_]*[xz][0-9a-fxz_]*|u{2,}")
@@ -29,9 +29,11 @@ _LONGEST_LINE = 1 << 23
 TEXT_BLOCK = 1 << 17
 
 
-def line_blocks(request: Request) -> Iterator[tuple[int, list[str]]]:
+def line_blocks(request: ReadRequest) -> Iterator[tuple[int, list[str]]]:
     """The file's lines after the skipped ones, some at a time, each block with its first number."""
-    path, number, rest = request.path, 1, ""
+    path = request.path
+    number = 1
+    rest = ""  # The start of a line whose end has not been read yet.
     size = max(path.stat().st_size, 1)
     with path.open(encoding=encoding_of(path), errors="replace") as file:
         while text := file.read(TEXT_BLOCK) or ("\n" if rest else ""):
@@ -72,7 +74,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class TableLayout:
     delimiter: str | None
     start: int
     """The number of the first line of samples."""
@@ -125,7 +127,7 @@ def _commas_are_decimal(lines: Sequence[str], options: ReadOptions) -> bool:
     )
 
 
-def _check_above(line: Line, cells: Sequence[str], first: Sequence[str], flag: str) -> None:
+def _check_above(line: NumberedLine, cells: Sequence[str], first: Sequence[str], flag: str) -> None:
     """Refuse a row that would pass for a header, but may be a damaged row of samples."""
     if list(cells) == ["", *map(str, range(len(cells) - 1))]:
         return  # pandas names columns so.
@@ -138,7 +140,7 @@ def _check_above(line: Line, cells: Sequence[str], first: Sequence[str], flag: s
             )
 
 
-def find_layout(lines: Sequence[Line], options: ReadOptions) -> Layout | None:
+def find_layout(lines: Sequence[NumberedLine], options: ReadOptions) -> TableLayout | None:
     """The layout that the first `lines` of a file show; None if they hold no samples."""
     filled = [(number, text) for number, text in lines if text.strip(' \t,;|"\u00a0')]
     content = [line for line in filled if not is_comment(line[1])]
@@ -157,11 +159,13 @@ def find_layout(lines: Sequence[Line], options: ReadOptions) -> Layout | None:
 
     radices: list[str] = []
     if starts:
-        first, width = starts[0] + 1, len(rows[starts[0]])
+        first = starts[0] + 1
+        width = len(rows[starts[0]])
         if rows[first:] and _RADIX_ROW.fullmatch(texts[first]):
             radices = [cell.lower().removeprefix("radix - ") for cell in rows[first]]
             first += 1
-        numeric, headers = list(range(width)), [rows[starts[0]]]
+        numeric = list(range(width))
+        headers = [rows[starts[0]]]
     else:
         typical = [row for row in rows if any(map(is_number, row))][-9:]
         if not typical:
@@ -170,7 +174,8 @@ def find_layout(lines: Sequence[Line], options: ReadOptions) -> Layout | None:
                 f"Give {options.flag('radix')} if the file is in hex, or check that it is a signal."
             )
         model = sorted(typical, key=lambda row: sum(map(is_number, row)))[len(typical) // 2]
-        width, numeric = len(model), [i for i, cell in enumerate(model) if is_number(cell)]
+        width = len(model)
+        numeric = [i for i, cell in enumerate(model) if is_number(cell)]
         first = next(
             index
             for index, row in enumerate(rows)
@@ -191,7 +196,7 @@ def find_layout(lines: Sequence[Line], options: ReadOptions) -> Layout | None:
         headers = [row for row in headers if len(row) == width]
     if not rows[first:]:
         return None
-    return Layout(
+    return TableLayout(
         delimiter=delimiter,
         start=content[first][0],
         rows=rows[first:],

@@ -56,7 +56,7 @@ class Chunk:
 
 
 @dataclass(kw_only=True)
-class Request:
+class ReadRequest:
     """One pass through a file."""
 
     path: Path
@@ -81,4 +81,4 @@ class Request:
         return [int(column) - 1 for column in self.options.columns] or range(count)
 
 
-Source = Callable[[Request], Iterator[Chunk]]
+ChunkReader = Callable[[ReadRequest], Iterator[Chunk]]

@@ -8,16 +8,17 @@ import numpy as np
 
 from fixfilt.errors import InputError, located
 from fixfilt.files.signals import binary, text
-from fixfilt.files.signals.options import Chunk, ReadOptions, Request, Source
+from fixfilt.files.signals.options import Chunk, ChunkReader, ReadOptions, ReadRequest
 from fixfilt.files.text import unreadable
 from fixfilt.fixed import arrays
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_CHANNELS
+from fixfilt.text import counted
 
 
-def _source(path: Path, options: ReadOptions) -> Source:
+def _source(path: Path, options: ReadOptions) -> ChunkReader:
     """The reader for a file: by its first bytes where they tell, else by its name."""
     if path.exists() and not path.is_file():
         raise InputError("is not a plain file. Give the name of a signal file.")
@@ -28,7 +29,7 @@ def _source(path: Path, options: ReadOptions) -> Source:
         return binary.read_npy
     if start[8:] == b"WAVE" or suffix in binary.SOUND:
         return binary.read_sound
-    if options.dtype or suffix in binary.UNTYPED or binary.Sample.named(suffix[1:]):
+    if options.dtype or suffix in binary.UNTYPED or binary.SampleType.named(suffix[1:]):
         return binary.read_raw
     if start.startswith((b"PK\x03\x04", b"\x1f\x8b", b"MATLAB ")):
         raise InputError("is an archive, a workbook or a MAT file. Save the signal as CSV or npy.")
@@ -39,8 +40,8 @@ def _source(path: Path, options: ReadOptions) -> Source:
 class Signal:
     """A signal file. `notes` holds what the user should be told once it has been read.
 
-    One column is read as `channels` taking turns. With `any_channels`, a one-channel design takes
-    all the channels of a binary file.
+    A single column holds the `channels` interleaved. With `any_channels`, a one-channel design
+    takes all the channels of a binary file.
     """
 
     def __init__(
@@ -54,7 +55,7 @@ class Signal:
         sample_rate: Fraction | None = None,
         any_channels: bool = False,
     ) -> None:
-        self._request = Request(
+        self._request = ReadRequest(
             path=path,
             format=format,
             options=options,
@@ -65,7 +66,7 @@ class Signal:
         self._any_channels = any_channels and channels == 1
         self.notes = self._request.notes
         self.clipped = self._count = 0
-        self._whole = self._doubtful = False
+        self._all_whole = self._may_be_codes = False
 
     @classmethod
     def of_input(
@@ -92,7 +93,8 @@ class Signal:
 
     def blocks(self) -> Iterator[Codes]:
         """The codes, a bounded number of rows at a time."""
-        request, rest = self._request, None
+        request = self._request
+        rest = None  # The samples of an interleaved column that do not fill a frame yet.
         channels = request.channels
         for codes in self._columns():
             if codes.shape[1] == 1 and channels > 1:
@@ -104,7 +106,7 @@ class Signal:
             if len(rest):
                 raise InputError(
                     f"has {self._count} samples in one column, which {channels} channels cannot "
-                    "share. Give one column for each channel, or whole turns.",
+                    "share. Give one column for each channel, or whole frames.",
                     (str(request.path),),
                 )
             request.note(f"its one column is read as {channels} channels that take turns.")
@@ -117,7 +119,8 @@ class Signal:
         request = self._request
         self.notes.clear()
         self.clipped = self._count = 0
-        self._whole, self._doubtful = True, False
+        self._all_whole = True
+        self._may_be_codes = False
         try:
             with located(request.path):
                 source = _source(request.path, request.options)
@@ -134,20 +137,22 @@ class Signal:
                 f"{self.clipped} values lie outside {request.format.describe()} and were clipped. "
                 "Scale them, or give --raw if they are codes."
             )
-        elif self._doubtful and self._whole:
+        elif self._may_be_codes and self._all_whole:
             request.note("its whole numbers are read as real values. Give --raw if they are codes.")
 
     def _check_width(self, width: int, sound: bool) -> None:
-        channels, flag = self._request.channels, self._request.options.flag("column")
+        channels = self._request.channels
+        flag = self._request.options.flag("column")
         free = self._any_channels and width <= MAX_CHANNELS
         if not (width == channels or free or (width == 1 and not sound)):
             raise InputError(
-                f"has {width} channel{'s' * (width > 1)}, and the design has {channels}. "
+                f"has {counted(width, 'channel')}, and the design has {channels}. "
                 f"Choose {channels} with {flag}, or set `channels` in the spec."
             )
 
     def _codes(self, chunk: Chunk) -> Codes:
-        request, data = self._request, chunk.data
+        request = self._request
+        data = chunk.data
         format, options = request.format, request.options
         if request.pdm:
             return arrays.pdm_codes(data, self._count)
@@ -155,14 +160,14 @@ class Signal:
             return arrays.checked_codes(data, format, self._count)
         codes, clipped = arrays.quantize_values(data, format, self._count)
         self.clipped += clipped
-        if chunk.meaning == "numbers" and not options.real and format.frac and self._whole:
-            self._whole = (
+        if chunk.meaning == "numbers" and not options.real and format.frac and self._all_whole:
+            self._all_whole = (
                 all(v == int(v) for v in data.flat)
                 if data.dtype == object
                 else not np.any(data % 1)
             )
-            if self._whole and (data.max() > 1 or data.min() < -1):
-                self._doubtful = True
+            if self._all_whole and (data.max() > 1 or data.min() < -1):
+                self._may_be_codes = True
                 if clipped:
                     raise InputError(
                         f"holds whole numbers from {data.min():g} to {data.max():g}, outside "

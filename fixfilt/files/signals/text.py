@@ -13,14 +13,15 @@ from fixfilt.files.numerals import decimal_mark, parse_decimal
 from fixfilt.files.signals.columns import Column, choose
 from fixfilt.files.signals.layout import (
     UNKNOWN,
-    Layout,
+    TableLayout,
     find_layout,
     is_comment,
     line_blocks,
     split,
 )
-from fixfilt.files.signals.options import Chunk, Request
+from fixfilt.files.signals.options import Chunk, ReadRequest
 from fixfilt.fixed.arrays import code_dtype
+from fixfilt.text import counted
 
 MEMORY = (".hex", ".mem", ".memh", ".memb", ".vmem")
 _SPELLINGS = {
@@ -37,9 +38,12 @@ _LAYOUT_LINES = 2000
 class _Cells:
     """Turns the texts of one column into numbers. Errors name the line."""
 
-    def __init__(self, request: Request, column: Column, wary: bool = False) -> None:
-        self._request, self._column = request, column
-        self._wary = wary or request.options.raw
+    def __init__(
+        self, request: ReadRequest, column: Column, points_may_group: bool = False
+    ) -> None:
+        self._request = request
+        self._column = column
+        self._points_may_group = points_may_group or request.options.raw
         self._mark = {"point": ".", "comma": ",", None: None}[request.options.decimal]
         format = request.format
         narrow = column.bits and column.bits < format.word and not request.pdm
@@ -66,8 +70,11 @@ class _Cells:
         joined = " ".join(texts)
         if self._mark is None and ("." in joined or "," in joined):
             flag = self._request.options.flag("decimal")
-            self._mark = decimal_mark(texts, self._wary, f"Give {flag} point or {flag} comma.")
-        small, comma = self._small, self._mark == ","
+            self._mark = decimal_mark(
+                texts, self._points_may_group, f"Give {flag} point or {flag} comma."
+            )
+        small = self._small
+        comma = self._mark == ","
         plain = joined.replace(".", "?").replace(",", ".") if comma else joined
         if small and not _NOT_PLAIN.search(plain):
             try:
@@ -95,16 +102,20 @@ class _Cells:
         return number
 
     def _code(self, text: str, line: int) -> int:
-        format, radix, flag = self._request.format, self._column.radix, self._request.options.flag
+        format = self._request.format
+        radix = self._column.radix
+        flag = self._request.options.flag
         base, spelling = _SPELLINGS[radix or "signed"]
         match = spelling.fullmatch(text.strip().replace("_", ""))
         if not match:
             raise self._refuse(
                 text, line, f"is no {radix} number. Mend it, or set {flag('radix')}."
             )
-        code, bus = int(match[1], base), self._column.bits
+        code = int(match[1], base)
+        bus = self._column.bits
         if radix == "signed":
-            code += 1 << bus if code < 0 and bus and not format.signed else 0
+            if code < 0 and bus and not format.signed:
+                code += 1 << bus
         elif format.signed and code > format.max_code and not self._request.pdm:
             # Two's complement: in the format's own word, or sign-extended to a wider bus.
             width = max(code.bit_length(), format.word)
@@ -117,10 +128,14 @@ class _Cells:
         return code
 
 
-def _rows(layout: Layout, first: int, lines: list[str]) -> tuple[Sequence[int], list[list[str]]]:
+def _rows(
+    layout: TableLayout, first: int, lines: list[str]
+) -> tuple[Sequence[int], list[list[str]]]:
     """The rows of samples among `lines`, with their line numbers."""
     skipped = max(0, layout.start - first)
-    first, lines, delimiter = first + skipped, lines[skipped:], layout.delimiter
+    first += skipped
+    lines = lines[skipped:]
+    delimiter = layout.delimiter
     text = "\n".join(lines)
     if not any(mark in text for mark in ('"', "#", "%", "//", "--")):
         rows = [line.split(delimiter) for line in lines]
@@ -131,15 +146,17 @@ def _rows(layout: Layout, first: int, lines: list[str]) -> tuple[Sequence[int], 
         if not is_comment(line) and (row := split(line, delimiter)):
             if len(row) != layout.width:
                 raise InputError(
-                    f"line {number}, {line.strip()[:60]!r}, has {len(row)} "
-                    f"cell{'s' * (len(row) != 1)} where other lines have {layout.width}. Mend it."
+                    f"line {number}, {line.strip()[:60]!r}, has {counted(len(row), 'cell')} "
+                    f"where other lines have {layout.width}. Mend it."
                 )
             numbers.append(number)
             rows.append(row)
     return numbers, rows
 
 
-def _at_once(layout: Layout, lines: list[str], readers: Sequence[_Cells]) -> NDArray[Any] | None:
+def _at_once(
+    layout: TableLayout, lines: list[str], readers: Sequence[_Cells]
+) -> NDArray[Any] | None:
     """Lines of nothing but plain numbers, through numpy's parser, which is ten times as fast."""
     text = " ".join(lines).replace(layout.delimiter or " ", " ")
     if (
@@ -166,14 +183,14 @@ def _is_set(text: str, line: int, gate: Column) -> bool:
     return level
 
 
-def _one_row(request: Request, layout: Layout) -> Chunk:
+def _one_row(request: ReadRequest, layout: TableLayout) -> Chunk:
     column = Column((), (0,), radix=request.options.radix)
     cells = layout.rows[0]
     numbers = _Cells(request, column).read(cells, [layout.start] * len(cells))
     return Chunk(numbers[:, None], "codes" if column.radix else "numbers")
 
 
-def read_table(request: Request) -> Iterator[Chunk]:
+def read_table(request: ReadRequest) -> Iterator[Chunk]:
     blocks = line_blocks(request)
     head, lines = [], []
     for first, block in blocks:
@@ -214,29 +231,35 @@ def read_table(request: Request) -> Iterator[Chunk]:
         request.note(f"{uncaptured} rows hold only X, as never captured, and are left out.")
 
 
-def _words(request: Request) -> Iterator[tuple[list[str], list[int]]]:
+def _words(request: ReadRequest) -> Iterator[tuple[list[str], list[int]]]:
     """The words of a `$readmemh` file, and their lines. Addresses must follow each other."""
-    inside, address = False, None
+    in_comment = False
+    address = None
     for first, block in line_blocks(request):
         words, lines = [], []
         for number, line in enumerate(block, first):
-            if inside or "/" in line or "#" in line:
-                line = re.sub(r"/\*.*?\*/|//.*|#.*", " ", "/*" * inside + line)
+            if in_comment or "/" in line or "#" in line:
+                if in_comment:
+                    line = f"/*{line}"
+                line = re.sub(r"/\*.*?\*/|//.*|#.*", " ", line)
                 line, opened, _ = line.partition("/*")
-                inside = bool(opened)
+                in_comment = bool(opened)
             for word in line.replace(",", " ").split():
                 if not re.fullmatch(r"@[0-9a-fA-F]+", word):
                     words.append(word)
                     lines.append(number)
                     address = (address or 0) + 1
-                elif address not in (None, address := int(word[1:], 16)):
+                elif address is None:
+                    address = int(word[1:], 16)
+                elif address != int(word[1:], 16):
                     raise InputError(f"line {number}: {word} leaves a gap or goes back. Mend it.")
         if words:
             yield words, lines
 
 
-def read_memory(request: Request) -> Iterator[Chunk]:
-    options, word = request.options, request.format.word
+def read_memory(request: ReadRequest) -> Iterator[Chunk]:
+    options = request.options
+    word = request.format.word
     radix = options.radix or ("bin" if request.path.suffix.lower() == ".memb" else "hex")
     cells = _Cells(request, Column((), (0,), radix=radix))
     for words, lines in _words(request):

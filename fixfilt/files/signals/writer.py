@@ -1,5 +1,6 @@
 """Writing codes to a signal file, without losing a bit. The file's name picks the kind."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from decimal import Context, Decimal
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from fixfilt.errors import InputError
 from fixfilt.files.atomic import whole_file
-from fixfilt.files.signals.binary import UNTYPED, Sample
+from fixfilt.files.signals.binary import UNTYPED, SampleType
 from fixfilt.fixed.arrays import Codes, to_floats, to_values
 from fixfilt.fixed.formats import Format, signed_bits
 
@@ -25,7 +26,10 @@ _LARGEST_WAV = (1 << 32) - 4096
 
 class _Output:
     def __init__(self, path: Path, format: Format, raw: bool, rate: Fraction) -> None:
-        self.path, self.format, self.raw, self.rate = path, format, raw, rate
+        self.path = path
+        self.format = format
+        self.raw = raw
+        self.rate = rate
         self.suffix = path.suffix.lower()
         self.bits = signed_bits(format.min_code, format.max_code)
         self.notes: list[str] = []
@@ -48,8 +52,8 @@ class _Output:
             for codes in blocks:
                 spell: Callable[[Any], str] = repr
                 if self.suffix in (".hex", ".mem"):
-                    mask, digits = (1 << format.word) - 1, -(-format.word // 4)
-                    codes, spell = codes.astype(object) & mask, f"{{:0{digits}x}}".format
+                    codes = codes.astype(object) & ((1 << format.word) - 1)
+                    spell = f"{{:0{math.ceil(format.word / 4)}x}}".format
                 elif not self.raw:
                     codes = to_values(codes, format)
                     spell = _exact_decimal if codes.dtype == object else repr
@@ -60,7 +64,9 @@ class _Output:
     def npy(self, path: Path, blocks: Iterator[Codes]) -> None:
         if self.raw and self.bits > 64:
             raise self.too_wide()
-        rows, channels, kind = 0, 1, "<i8" if self.raw else "<f8"
+        rows = 0
+        channels = 1
+        kind = "<i8" if self.raw else "<f8"
         with path.open("wb") as file:
 
             def write_header() -> None:  # numpy pads it, so that the row count can grow in place.
@@ -71,32 +77,35 @@ class _Output:
             write_header()
             for codes in blocks:
                 file.write((codes if self.raw else self.floats(codes, 53)).astype(kind).tobytes())
-                rows, channels = rows + len(codes), codes.shape[1]
+                rows += len(codes)
+                channels = codes.shape[1]
             file.seek(0)
             write_header()
 
     def wav(self, path: Path, blocks: Iterator[Codes]) -> None:
-        frac, rate = self.format.frac, round(self.rate)
+        rate = round(self.rate)
         if not 1 <= rate < 1 << 31:
             raise self.refuse(f"cannot have a rate of {float(self.rate):g} Hz. Write .npy or .csv.")
         if rate != self.rate:
             self.notes.append(
                 f"{self.path}: its rate of {float(self.rate):.9g} Hz reads {rate} Hz."
             )
-        needed = self.bits if self.raw else frac + 1
+        needed = self.bits if self.raw else self.format.frac + 1
         pcm = next((bits for bits in (16, 24, 32) if self.bits <= needed <= bits), None)
         if pcm is None and (self.raw or self.format.word > 53):
             raise self.too_wide()
         subtype = f"PCM_{pcm}" if pcm else "FLOAT" if self.format.word <= 24 else "DOUBLE"
         size = (pcm or (32 if subtype == "FLOAT" else 64)) // 8
-        first, written, peak = next(blocks), 0, 0.0
+        first = next(blocks)
+        written = 0
+        peak = 0.0
         with _new_wav(path, rate, first.shape[1], subtype) as file:
             for codes in chain([first], blocks):
                 written += codes.size * size
                 if written > _LARGEST_WAV:
                     raise self.refuse("would pass WAV's limit of 4 GiB. Write .npy.")
                 if pcm:
-                    file.write((codes << 32 - (pcm if self.raw else needed)).astype(np.int32))
+                    file.write((codes << (32 - (pcm if self.raw else needed))).astype(np.int32))
                 else:
                     values = self.floats(codes, 24 if subtype == "FLOAT" else 53)
                     peak = max(peak, float(np.abs(values).max(initial=0)))
@@ -108,10 +117,11 @@ class _Output:
             )
 
     def binary(self, path: Path, blocks: Iterator[Codes]) -> None:
-        format, sample = self.format, Sample.named(self.suffix[1:])
+        format = self.format
+        sample = SampleType.named(self.suffix[1:])
         if sample is None:
             bits = next((bits for bits in (8, 16, 32) if format.word <= bits), 64)
-            sample = Sample("i" if format.signed else "u", bits, "<", self.suffix == ".iq")
+            sample = SampleType("i" if format.signed else "u", bits, "<", self.suffix == ".iq")
             name = f"{'s' if format.signed else 'u'}{bits}"
             self.notes.append(f"{self.path}: holds codes as little-endian {name}.")
         needed = self.bits if sample.kind == "i" else format.word
@@ -128,7 +138,7 @@ class _Output:
     def writer(self) -> Callable[[Path, Iterator[Codes]], None]:
         if self.suffix in _TEXT:
             return self.text
-        if self.suffix in UNTYPED or Sample.named(self.suffix[1:]):
+        if self.suffix in UNTYPED or SampleType.named(self.suffix[1:]):
             return self.binary
         if self.suffix in (".npy", ".wav"):
             return self.npy if self.suffix == ".npy" else self.wav
