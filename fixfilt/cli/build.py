@@ -47,8 +47,7 @@ def build(
     from fixfilt.analysis.summary import analyze
     from fixfilt.export.bundle import companions
     from fixfilt.files.atomic import whole_files
-    from fixfilt.files.lock import dump_lock
-    from fixfilt.files.spec import read_datapath, source_files
+    from fixfilt.files.spec import lock_bytes, read_datapath, source_files
     from fixfilt.hdl.plan import plan
     from fixfilt.hdl.verilog import to_verilog
     from fixfilt.verify.run import verify
@@ -62,32 +61,37 @@ def build(
     if not as_json:
         out.print("\n".join([*_description(design), *analysis.headline(), *hardware.lines()]))
 
+    lock_name = f"{name}.lock.json"
+    lock = lock_bytes(design, output / lock_name, source=spec)
     with whole_files(output, source_files(spec)) as scratch:
         # A core that fails must not take the place of one that passed.
         failed, notes = Path(f"{name}.failed"), list[str]()
         with located(spec), progress("Verifying", 1) as advance:
-            files = {f"{name}.v": to_verilog(design), f"{name}.lock.json": dump_lock(design)}
+            verilog = to_verilog(design)
             verification = verify(
                 design,
                 simulator=simulator,
                 effort=effort,
-                generated=files[f"{name}.v"],
+                generated=verilog,
                 vcd=scratch / failed / f"{name}.vcd",
                 progress=advance,
             )
         if verification.vcd:
             verification = replace(verification, vcd=output / verification.vcd.relative_to(scratch))
+        files = {f"{name}.v": verilog.encode(), lock_name: lock}
         if verification.passed:
             others, notes = companions(design)
-            files |= others
+            files |= {file: text.encode() for file, text in others.items()}
         if report:
             from fixfilt.report.page import report as page
 
-            files[f"{name}.report.html"] = page(design, verification=verification)
+            files[f"{name}.report.html"] = page(
+                design, verification=verification, lock=lock
+            ).encode()
         place = Path() if verification.passed else failed
         (scratch / place).mkdir(exist_ok=True)
-        for file, text in files.items():
-            (scratch / place / file).write_text(text, encoding="utf-8", newline="\n")
+        for file, content in files.items():
+            (scratch / place / file).write_bytes(content)
 
     folder = output / place
     older = (name + ending for ending in _OPTIONAL if name + ending not in files)

@@ -12,7 +12,7 @@ from fixfilt.design.schema import lower_keys
 from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, located
 from fixfilt.files.coefficients import read_coefficients
-from fixfilt.files.lock import parse_lock
+from fixfilt.files.lock import dump_lock, parse_lock
 from fixfilt.files.text import read_text
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.limits import MAX_LOCK_BYTES, MAX_SPEC_BYTES
@@ -91,6 +91,16 @@ def source_files(path: Path) -> list[Path]:
     text = read_text(path, MAX_LOCK_BYTES)
     stages = () if _is_lock(text) else _stages_with_files(_table(text))
     return [path, *(path.parent / str(stage["file"]) for _, stage in stages)]
+
+
+def lock_bytes(datapath: Datapath, path: Path, source: Path) -> bytes:
+    """What the lock file at `path` should hold, for a design that was read from `source`.
+
+    If `source` is that very file, it stays as it is, even if another release wrote it.
+    """
+    if path.exists() and path.samefile(source) and _is_lock(read_text(source, MAX_LOCK_BYTES)):
+        return source.read_bytes()
+    return dump_lock(datapath).encode()
 
 
 def _is_lock(text: str) -> bool:

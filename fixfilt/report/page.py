@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import dataclass
-from importlib.metadata import version
 
 from fixfilt.analysis.summary import Analysis, analyze
 from fixfilt.errors import InputError
@@ -18,6 +17,7 @@ from fixfilt.report.diagram import diagram
 from fixfilt.report.embed import bokeh_js, chart_json
 from fixfilt.report.signals import SignalRun, Waveform
 from fixfilt.verify.result import Verification
+from fixfilt.version import __version__
 
 _POINTS = 2400
 _CURVES = (
@@ -73,8 +73,12 @@ def report(
     *,
     verification: Verification | None = None,
     synthesis: Synthesis | None = None,
+    lock: bytes | None = None,
 ) -> str:
-    """The report as HTML. Without a `verification` or a `synthesis`, it says that none was run."""
+    """The report as HTML. Without a `verification` or a `synthesis`, it says that none was run.
+
+    Its footer has the hash of `lock`; by default, of the lock file that this release writes.
+    """
     analysis = analyze(datapath)
     chain = Chain.of(datapath)
     core = plan(datapath)
@@ -100,8 +104,8 @@ def report(
     return markup.render(
         "report.html.j2",
         design=datapath,
-        version=version("fixfilt"),
-        digest=hashlib.sha256(dump_lock(datapath).encode()).hexdigest(),
+        version=__version__,
+        digest=hashlib.sha256(lock or dump_lock(datapath).encode()).hexdigest(),
         findings=findings,
         overall=verdict.overall(findings),
         charts=charts,

@@ -8,7 +8,7 @@ import time
 import fixfilt
 
 ELLIPTIC = {"family": "elliptic", "ripple_db": 0.1, "attenuation_db": 100}
-LIMITS = {8: 10, 20: 60}
+ORDERS = (8, 20)
 
 
 def cases(order):
@@ -30,12 +30,12 @@ def seconds(stage, reference):
 
 def main():
     seconds({"type": "lowpass", "order": 2, "cutoff": 1000}, "ideal")  # Imports scipy.
-    print('| Filter, 24 bits at 48 kHz | Order | CPU s | With `reference = "ideal"` | Limit |')
-    print("|---|---|---|---|---|")
-    for order, limit in LIMITS.items():
+    print('| Filter, 24 bits at 48 kHz | Order | CPU s | With `reference = "ideal"` |')
+    print("|---|---|---|---|")
+    for order in ORDERS:
         for name, stage in cases(order):
             times = " | ".join(f"{seconds(stage, each):.2f}" for each in ("quantized", "ideal"))
-            print(f"| {name} | {order} | {times} | {limit} |", flush=True)
+            print(f"| {name} | {order} | {times} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """`fixfilt build` and `fixfilt new`."""
 
+import hashlib
 import json
 import re
+from pathlib import Path
 
 import pytest
 
@@ -100,3 +102,14 @@ def test_new_keeps_an_existing_spec(cli, tmp_path):
     (tmp_path / "a.toml").write_text("mine")
     assert "--force" in cli("new", tmp_path / "a.toml").err
     assert (tmp_path / "a.toml").read_text() == "mine"
+
+
+def test_a_lock_file_of_an_earlier_release_builds_in_place_and_stays_as_it_is(build, tmp_path):
+    old = (Path(__file__).parents[1] / "files/samples/v1/stated.lock.json").read_bytes()
+    name = json.loads(old)["name"]
+    (tmp_path / "a b").mkdir()
+    (tmp_path / f"a b/{name}.lock.json").write_bytes(old)
+    assert build(spec=f"a b/{name}.lock.json").status == 0
+    written = contents(tmp_path / "a b")
+    assert written[f"{name}.lock.json"] == old and f"{name}.v" in written
+    assert hashlib.sha256(old).hexdigest().encode() in written[f"{name}.report.html"]
