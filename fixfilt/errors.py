@@ -6,7 +6,19 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """A spec, file, argument or sample is wrong. The message names the cause and the remedy."""
+    """A spec, file, argument or sample is wrong. The message names the cause and the remedy.
+
+    Args:
+        message: The cause and the remedy.
+        where: The places that it lies in, outermost first: a file, a stage. Default: none.
+
+    Example:
+        >>> try:
+        ...     fixfilt.stages.Decimate(rate=0)
+        ... except fixfilt.InputError as error:
+        ...     print(error)
+        rate = 0 is out of range. Use 1 to 1048576.
+    """
 
     def __init__(self, message: str, where: tuple[str, ...] = ()) -> None:
         super().__init__(message, where)

@@ -1,4 +1,10 @@
-"""The stage types of a spec as Python calls: `Lowpass(order=4, cutoff=5000)`."""
+"""The stage types of a spec as Python calls: `Lowpass(order=4, cutoff=5000)`.
+
+A number may also be given as a `Fraction` or as text, such as "1/12", and a format as text, such as
+"s16/15". Frequencies are in hertz. A bad key or value raises `InputError`.
+"""
+
+# Type checkers read stages.pyi in place of this file.
 
 from fixfilt.design.filters.analog import Analog
 from fixfilt.design.filters.biquad import Biquad

@@ -12,9 +12,8 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("hdl/**/*.md"))]
-BLOCK = re.compile(r"(?ms)^```(\w+)\n(.*?)^```$")
+from tests.manual import BLOCK, PAGES, ROOT, blocks
+
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
@@ -25,7 +24,7 @@ def test_examples(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     namespace = {"__name__": "example"}
-    for language, text in BLOCK.findall(page.read_text()):
+    for language, text in blocks(page):
         if language == "python":
             exec(compile(text, f"an example in {page.name}", "exec"), namespace)
         elif named := re.match(r"(?:#|//) ([\w./-]+\.\w+)\n", text):

@@ -1,8 +1,7 @@
 """`fixfilt analyze`: what quantization does to a design."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -13,13 +12,8 @@ if TYPE_CHECKING:
     from fixfilt.analysis.summary import Analysis
     from fixfilt.fixed.datapath import Datapath
 
-_RESPONSE, _MEASUREMENT = "Response", "Measurement"
-
-
-class _Version(StrEnum):
-    analog = "analog"
-    ideal = "ideal"
-    quantized = "quantized"
+_RESPONSE = "Response"
+_MEASUREMENT = "Measurement"
 
 
 def _save_inputs(design: "Datapath", analysis: "Analysis", folder: Path, spec: Path) -> None:
@@ -33,7 +27,8 @@ def _save_inputs(design: "Datapath", analysis: "Analysis", folder: Path, spec: P
     inputs = {f"overflow-{path}": found.codes for path, found in analysis.witnesses.items()}
     inputs |= {cycle.kind.replace(" ", "-"): cycle.replay() for cycle in analysis.cycles.found}
     for name, codes in inputs.items():
-        path, rows = folder / f"{name}.txt", np.repeat(codes[:, None], design.channels, axis=1)
+        path = folder / f"{name}.txt"
+        rows = np.repeat(codes[:, None], design.channels, axis=1)
         rate = design.sample_rate
         write_signal(path, [rows], design.input, raw=True, sample_rate=rate, inputs=sources)
         err.print(f"wrote {path}")
@@ -44,57 +39,73 @@ def _save_inputs(design: "Datapath", analysis: "Analysis", folder: Path, spec: P
 def analyze(
     spec: SpecArgument,
     rate: Annotated[
-        int | None, typer.Option(help="One setting of a run-time rate. Default: bound them all.")
+        int | None,
+        typer.Option(metavar="R", help="One ratio of a run-time rate. Default: bound them all."),
     ] = None,
     strict: Annotated[
-        bool, typer.Option("--strict", help="Exit 1 also if a signal inside may overflow.")
+        bool, typer.Option("--strict", help="Also exit with 1 if an inner signal may overflow.")
     ] = False,
     save_inputs: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Write the inputs that cause each overflow and cycle."),
+        typer.Option(
+            metavar="DIR", help="Write the stimuli that cause each overflow and limit cycle."
+        ),
     ] = None,
     as_json: JsonOption = False,
     stage: Annotated[
         int | None,
-        typer.Option(help="One stage, from 1. Default: the chain.", rich_help_panel=_RESPONSE),
+        typer.Option(
+            metavar="N", help="One stage, from 1. Default: the chain.", rich_help_panel=_RESPONSE
+        ),
     ] = None,
     version: Annotated[
-        _Version, typer.Option(help="The filter to describe.", rich_help_panel=_RESPONSE)
-    ] = _Version.quantized,
+        Literal["analog", "ideal", "quantized"],
+        typer.Option(
+            help="The coefficients whose response is described.", rich_help_panel=_RESPONSE
+        ),
+    ] = "quantized",
     at: Annotated[
         list[float] | None,
         typer.Option(
-            metavar="HZ", help="Gain, phase and delays there; repeat it.", rich_help_panel=_RESPONSE
+            metavar="HZ",
+            help="List the gain, phase and delays here. Repeat for more.",
+            rich_help_panel=_RESPONSE,
         ),
     ] = None,
     samples: Annotated[
         int,
         typer.Option(
-            min=0, help="List so many step and impulse samples.", rich_help_panel=_RESPONSE
+            min=0,
+            metavar="N",
+            help="List N samples of the step and impulse responses.",
+            rich_help_panel=_RESPONSE,
         ),
     ] = 0,
     tone: Annotated[
         float | None,
         typer.Option(
-            metavar="HZ", help="The sine. Default: in the passband.", rich_help_panel=_MEASUREMENT
+            metavar="HZ",
+            help="The test tone. Default: in the passband.",
+            rich_help_panel=_MEASUREMENT,
         ),
     ] = None,
     record: Annotated[
         int | None,
-        typer.Option(help="Outputs to measure. Default: enough.", rich_help_panel=_MEASUREMENT),
+        typer.Option(
+            metavar="N",
+            help="The number of outputs to measure. Default: automatic.",
+            rich_help_panel=_MEASUREMENT,
+        ),
     ] = None,
 ) -> None:
     """Show ranges, worst-case error, noise, limit cycles, coefficient effects and the response.
 
-    Exits 1 if the filter is unstable, or misses its tolerance scheme or its `max_error_lsb`.
+    Exits with 1 if the filter is unstable, or misses its tolerance mask or its `max_error_lsb`.
     """
-    from fixfilt.analysis import summary
-    from fixfilt.response.metrics import profile
-
     design = load(spec)
-    analysis = summary.analyze(design, rate, tone=tone, record=record)
+    analysis = design.analyze(rate=rate, tone=tone, record=record)
     running = design if rate is None else design.at_rate(rate)
-    shown = profile(running, stage=stage, version=version.value, at=at or (), samples=samples)
+    shown = running.profile(version, stage, at=at or (), samples=samples)
     if as_json:
         print_json(analysis.as_dict(shown))
     else:

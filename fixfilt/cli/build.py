@@ -1,11 +1,20 @@
 """`fixfilt build`: from a spec to verified Verilog and all that goes with it."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from fixfilt.cli.common import JsonOption, SpecArgument, err, out, print_json, progress
+from fixfilt.cli.common import (
+    EffortOption,
+    JsonOption,
+    SimulatorOption,
+    SpecArgument,
+    err,
+    out,
+    print_json,
+    progress,
+)
 from fixfilt.errors import located
 from fixfilt.fixed.datapath import Datapath
 
@@ -30,15 +39,11 @@ def build(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")
     ] = Path("build"),
-    simulator: Annotated[
-        Literal["auto", "amaranth", "icarus", "verilator"],
-        typer.Option("--sim", case_sensitive=False, help="What verifies the core."),
-    ] = "auto",
-    effort: Annotated[
-        Literal["quick", "standard", "thorough"],
-        typer.Option(case_sensitive=False, help="How long the stimuli are."),
-    ] = "standard",
-    report: Annotated[bool, typer.Option(help="Write the HTML report.")] = True,
+    simulator: SimulatorOption = "auto",
+    effort: EffortOption = "standard",
+    with_report: Annotated[
+        bool, typer.Option("--report/--no-report", help="Write the HTML report.")
+    ] = True,
     as_json: JsonOption = False,
 ) -> None:
     """Write Verilog, a lock file, a testbench and a report, once the core is verified."""
@@ -57,7 +62,8 @@ def build(
     name = design.name
     SimulatorChoice(simulator, "generated")  # Report a missing simulator before the slow steps.
     with located(spec):
-        hardware, analysis = plan(design), analyze(design)
+        hardware = plan(design)
+        analysis = analyze(design)
     if not as_json:
         out.print("\n".join([*_description(design), *analysis.headline(), *hardware.lines()]))
 
@@ -65,7 +71,8 @@ def build(
     lock = lock_bytes(design, output / lock_name, source=spec)
     with whole_files(output, source_files(spec)) as scratch:
         # A core that fails must not take the place of one that passed.
-        failed, notes = Path(f"{name}.failed"), list[str]()
+        failed = Path(f"{name}.failed")
+        notes: list[str] = []
         with located(spec), progress("Verifying", 1) as advance:
             verilog = to_verilog(design)
             verification = verify(
@@ -82,12 +89,11 @@ def build(
         if verification.passed:
             others, notes = companions(design)
             files |= {file: text.encode() for file, text in others.items()}
-        if report:
-            from fixfilt.report.page import report as page
+        if with_report:
+            from fixfilt.report.page import report
 
-            files[f"{name}.report.html"] = page(
-                design, verification=verification, lock=lock
-            ).encode()
+            page = report(design, verification=verification, lock=lock)
+            files[f"{name}.report.html"] = page.encode()
         place = Path() if verification.passed else failed
         (scratch / place).mkdir(exist_ok=True)
         for file, content in files.items():
@@ -102,9 +108,14 @@ def build(
     passed = verification.passed and analysis.passed
     if as_json:
         print_json(
-            {"passed": passed, "files": [str(folder / file) for file in files], "notes": notes}
-            | {"bounds": analysis.bounds.as_dict(), "hardware": hardware.as_dict()}
-            | {"verification": verification.as_dict()}
+            {
+                "passed": passed,
+                "files": [str(folder / file) for file in files],
+                "notes": notes,
+                "bounds": analysis.bounds.as_dict(),
+                "hardware": hardware.as_dict(),
+                "verification": verification.as_dict(),
+            }
         )
     else:
         out.print("\n".join([*verification.lines(), f"Wrote to {folder}: {', '.join(files)}"]))

@@ -2,20 +2,27 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from textwrap import dedent
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fixfilt.cli.common import err, out, refuse_existing
 from fixfilt.errors import InputError
+from fixfilt.text import aligned
+from fixfilt.version import __version__
+
+if TYPE_CHECKING:
+    from fixfilt.design.stage import StageSpec
+    from fixfilt.tools.nearest import LoopChoice
 
 SampleRateOption = Annotated[
-    float, typer.Option(metavar="HZ", help="The input's rate. With 1, frequencies are fractions.")
+    float, typer.Option(metavar="HZ", help="The input rate. With 1, frequencies are normalized.")
 ]
 ShiftOnlyOption = Annotated[
     bool, typer.Option("--shift-only", help="Only constants that are powers of two.")
 ]
-CountOption = Annotated[int, typer.Option(help="How many to list of each type.")]
+CountOption = Annotated[int, typer.Option(metavar="N", help="How many to list of each type.")]
 OutputOption = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="SPEC", help="Write one row as a spec.")
 ]
@@ -27,18 +34,18 @@ InputOption = Annotated[
 ]
 
 
-def type_names(given: list[str] | None, default: Sequence[str]) -> Sequence[str]:
-    """The types in repeated or comma-separated options."""
+def type_names(given: list[str] | None, default: Sequence[str]) -> Sequence[Any]:
+    """The types in repeated or comma-separated options. The tool checks them."""
     return [name for some in given for name in some.split(",")] if given else default
 
 
-def cost(choice: Any) -> list[str]:
-    """A loop's adders, and what it needs besides."""
+def cost(choice: "LoopChoice") -> list[str]:
+    """The cells for a filter's adders, and for what it needs besides."""
     division = f"divides by {choice.divisor}" if choice.divisor > 1 else ""
     return [str(choice.adders), "shifts only" if choice.shift_only else division]
 
 
-def constants(choice: Any) -> list[str]:
+def constants(choice: "LoopChoice") -> list[str]:
     return [choice.keys.get(name, "") for name in ("alpha", "beta", "k")]
 
 
@@ -46,13 +53,11 @@ def print_rows(header: list[str], rows: list[list[str]]) -> None:
     """Print numbered rows, leaving out empty columns. No cell is ever wrapped or cut."""
     table = [["#", *header], *([str(number), *row] for number, row in enumerate(rows, 1))]
     columns = [column for column in zip(*table, strict=True) if any(column[1:])]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    for line in zip(*padded, strict=True):
-        out.print("  ".join(line).rstrip())
+    out.print(dedent(aligned(zip(*columns, strict=True))))
 
 
 def write_choice(
-    chains: Sequence[Sequence[Any]],
+    chains: Sequence[Sequence["StageSpec"]],
     output: Path | None,
     *,
     pick: int | None,
@@ -77,5 +82,6 @@ def write_choice(
     keys: dict[str, Any] = {"sample_rate": sample_rate, "input": input or "s16/15"}
     if keys["input"].strip().lower() == "pdm":
         keys["output"] = "s16/15"
-    write_text(output, dump_spec(Spec(stage=tuple(chains[row - 1]), **keys)))
+    spec = Spec(stage=tuple(chains[row - 1]), **keys)
+    write_text(output, f"# Written by fixfilt {__version__}.\n{dump_spec(spec)}")
     err.print(f"wrote row {row} to {output}")

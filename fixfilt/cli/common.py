@@ -11,16 +11,26 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
+from fixfilt.api import Design, load
 from fixfilt.errors import InputError, ToolWarning
+from fixfilt.verify.options import Effort, SimulatorName
 
 SpecArgument = Annotated[
     Path, typer.Argument(metavar="SPEC", help="A spec (.toml) or a lock file.", show_default=False)
 ]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
-RawOption = Annotated[bool, typer.Option("--raw", help="Values in files are integer codes.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+RawOption = Annotated[bool, typer.Option("--raw", help="Values in files are raw integers (codes).")]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace a spec that exists.")]
 RateOption = Annotated[
-    int | None, typer.Option(help="The value on the core's `rate` port, if it has one.")
+    int | None,
+    typer.Option(metavar="R", help="The ratio on the core's `rate` port, if it has one."),
+]
+SimulatorOption = Annotated[
+    SimulatorName,
+    typer.Option("--sim", case_sensitive=False, help="The simulator. auto uses what is installed."),
+]
+EffortOption = Annotated[
+    Effort, typer.Option(case_sensitive=False, help="How long the stimuli are.")
 ]
 
 # No markup: brackets in users' names and paths stay text.
@@ -34,6 +44,12 @@ def refuse_existing(spec: Path, force: bool) -> None:
         raise InputError("exists. Choose another name, or add --force.", (str(spec),))
 
 
+def load_at_rate(spec: Path, rate: int | None) -> Design:
+    """The design in `spec`, with `--rate` on its `rate` port if that is given."""
+    design = load(spec)
+    return design if rate is None else design.at_rate(rate)
+
+
 def _finite(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
@@ -42,9 +58,9 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_json(figures: Any) -> None:
-    """Print strict JSON, in which an infinite or undefined figure is null."""
-    print(json.dumps(_finite(figures), indent=2))
+def print_json(results: Any) -> None:
+    """Print strict JSON, in which an infinite or undefined number is null."""
+    print(json.dumps(_finite(results), indent=2))
 
 
 @contextmanager

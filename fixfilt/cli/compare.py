@@ -8,9 +8,17 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from fixfilt.api import load
 from fixfilt.cli import reading
-from fixfilt.cli.common import JsonOption, RateOption, RawOption, SpecArgument, err, out, print_json
+from fixfilt.cli.common import (
+    JsonOption,
+    RateOption,
+    RawOption,
+    SpecArgument,
+    err,
+    load_at_rate,
+    out,
+    print_json,
+)
 from fixfilt.errors import InputError
 from fixfilt.files.signals import Radix, ReadOptions, Signal
 from fixfilt.fixed.arrays import Codes
@@ -33,7 +41,7 @@ def _read_capture(path: Path, design: Datapath, options: ReadOptions) -> tuple[C
     try:
         codes = capture.stored()
     except InputError:
-        # Unsigned for signed is a fault to diagnose, though it may be only the file's.
+        # A signed output that reads as unsigned is a fault to diagnose, in the core or the file.
         if output.signed and options.raw and not options.radix:
             with suppress(InputError):
                 codes = reader(path, replace(output, signed=False)).stored()
@@ -53,10 +61,13 @@ def _read_capture(path: Path, design: Datapath, options: ReadOptions) -> tuple[C
 def compare(
     spec: SpecArgument,
     input_file: Annotated[
-        Path, typer.Argument(metavar="IN", help="What the hardware was given, from its reset.")
+        Path, typer.Argument(metavar="IN", help="The hardware's input, from its reset.")
     ],
     capture_file: Annotated[
-        Path, typer.Argument(metavar="CAPTURE", help="What it gave. It may be the same file as IN.")
+        Path,
+        typer.Argument(
+            metavar="CAPTURE", help="Its recorded output. It may be the same file as IN."
+        ),
     ],
     raw: RawOption = False,
     real: reading.RealOption = False,
@@ -94,9 +105,7 @@ def compare(
     in_skip: Annotated[int, _for_input("skip", min=0, metavar="LINES")] = 0,
 ) -> None:
     """Align recorded output with the model's, compare them, and explain any difference."""
-    from fixfilt.verify.diagnosis import compare as comparing
-
-    design = load(spec) if rate is None else load(spec).at_rate(rate)
+    design = load_at_rate(spec, rate)
     input_options = reading.read_options(
         raw=raw,
         real=real,
@@ -121,7 +130,7 @@ def compare(
     given = Signal.of_input(input_file, design, input_options)
     x = given.read()
     captured, notes = _read_capture(capture_file, design, capture_options)
-    result = comparing.compare(design, x, captured, offset=offset, warm_up=warm_up)
+    result = design.compare(x, captured, raw=True, offset=offset, warm_up=warm_up)
     notes = list(dict.fromkeys(given.notes + notes))
     for note in notes:
         err.print(f"warning: {note}")

@@ -1,4 +1,4 @@
-"""`fixfilt explore`."""
+"""`fixfilt explore`: interactive design in the browser."""
 
 import threading
 from contextlib import suppress
@@ -13,10 +13,13 @@ from fixfilt.cli.common import out
 def explore(
     spec: Annotated[
         Path | None,
-        typer.Argument(metavar="[SPEC]", help="A spec to start from, or a lock file to look at."),
+        typer.Argument(metavar="SPEC", help="A spec to start from, or a lock file to look at."),
     ] = None,
     port: Annotated[
-        int, typer.Option(min=0, max=65535, help="On 127.0.0.1. With 0, any free one.")
+        int,
+        typer.Option(
+            min=0, max=65535, metavar="N", help="The port on 127.0.0.1. With 0, any free one."
+        ),
     ] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
 ) -> None:

@@ -1,4 +1,4 @@
-"""`fixfilt export`."""
+"""`fixfilt export`: files for other tools."""
 
 from pathlib import Path
 from typing import Annotated
@@ -16,7 +16,7 @@ _KINDS = (
 
 def export(
     spec: SpecArgument,
-    kinds: Annotated[list[str], typer.Argument(metavar="KIND...", help=_KINDS, show_default=False)],
+    kinds: Annotated[list[str], typer.Argument(metavar="KIND", help=_KINDS, show_default=False)],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")
     ] = Path(),
@@ -30,7 +30,8 @@ def export(
     from fixfilt.files.atomic import whole_files
     from fixfilt.files.spec import read_datapath, source_files
 
-    datapath, files = read_datapath(spec), dict[str, str]()
+    datapath = read_datapath(spec)
+    files: dict[str, str] = {}
     with located(spec):
         for kind in kinds:
             files |= bundle.export(datapath, kind.lower(), stages=stage or ())

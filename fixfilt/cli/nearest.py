@@ -1,18 +1,24 @@
-"""fixfilt nearest"""
+"""`fixfilt nearest`: the integer settings of the small low-passes nearest a cutoff."""
 
 from typing import Annotated
 
 import typer
 
+import fixfilt
 from fixfilt.cli import choosing
 from fixfilt.cli.common import ForceOption, JsonOption, print_json
 
 
 def nearest(
-    cutoff: Annotated[float, typer.Argument(help="The wanted -3 dB point, in hertz.")],
+    cutoff: Annotated[
+        float, typer.Argument(metavar="CUTOFF", help="The wanted -3 dB point, in hertz.")
+    ],
     sample_rate: choosing.SampleRateOption,
-    type: Annotated[
-        list[str] | None, typer.Option(help="lpf1, lpf2 or lpf6; repeat it for more. Default: all.")
+    types: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--type", metavar="TYPE", help="lpf1, lpf2 or lpf6. Repeat for more. Default: all."
+        ),
     ] = None,
     count: choosing.CountOption = 3,
     shift_only: choosing.ShiftOnlyOption = False,
@@ -20,24 +26,27 @@ def nearest(
     pick: choosing.PickOption = None,
     input: choosing.InputOption = None,
     force: ForceOption = False,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
-    """List the integer settings of LPF1, LPF2 and LPF6 nearest a cutoff, with their true cutoffs.
+    """List the integer settings of LPF1 (EMA), LPF2 and LPF6 (Butterworth) nearest a cutoff.
 
-    The nearest settings that need no division, and no multiplier, are listed too.
+    Each has its true cutoff. The nearest that need no division, and no multiplier, are listed too.
     """
-    from fixfilt.tools import nearest as tool
+    from fixfilt.tools.nearest import TYPES
 
-    types = choosing.type_names(type, tool.TYPES)
-    settings = tool.nearest(
-        cutoff, sample_rate=sample_rate, types=types, count=count, shift_only=shift_only
+    settings = fixfilt.nearest(
+        cutoff,
+        sample_rate=sample_rate,
+        types=choosing.type_names(types, TYPES),
+        count=count,
+        shift_only=shift_only,
     )
     best = 1 + settings.index(min(settings, key=lambda setting: abs(setting.error)))
     chains = [[setting.stage] for setting in settings]
     choosing.write_choice(
         chains, output, pick=pick, best=best, sample_rate=sample_rate, input=input, force=force
     )
-    if json:
+    if as_json:
         print_json({"settings": [setting.as_dict() for setting in settings]})
         return
     rows = [

@@ -16,7 +16,7 @@ ColumnOption = Annotated[
     _option("Columns to read, by name or number from 1, with commas between.", metavar="NAMES"),
 ]
 RadixOption = Annotated[
-    Radix | None, _option("The cells are codes in this radix.", case_sensitive=False)
+    Radix | None, _option("The cells are raw integers in this radix.", case_sensitive=False)
 ]
 ValidOption = Annotated[
     str | None,
@@ -29,9 +29,10 @@ DtypeOption = Annotated[
 DecimalOption = Annotated[
     Literal["point", "comma"] | None, _option("The decimal mark.", case_sensitive=False)
 ]
-SkipOption = Annotated[int, _option("Pass over this many lines first.", min=0, metavar="LINES")]
+SkipOption = Annotated[int, _option("Skip this many lines first.", min=0, metavar="LINES")]
 RealOption = Annotated[
-    bool, typer.Option("--real", help="Values in files are real, even if they look like codes.")
+    bool,
+    typer.Option("--real", help="Values in files are real, even if they look like raw integers."),
 ]
 
 
@@ -42,5 +43,7 @@ def _names(listed: str | None) -> tuple[str, ...]:
 def read_options(
     *, column: str | None = None, valid: str | None = None, **others: Any
 ) -> ReadOptions:
-    gates = None if valid is None else () if valid.lower() == "none" else _names(valid)
+    gates: tuple[str, ...] | None = None  # The reader looks for them.
+    if valid is not None:
+        gates = () if valid.lower() == "none" else _names(valid)
     return ReadOptions(columns=_names(column), valid=gates, **others)

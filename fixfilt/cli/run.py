@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from fixfilt.api import load
 from fixfilt.cli import reading
 from fixfilt.cli.common import (
     JsonOption,
@@ -14,6 +13,7 @@ from fixfilt.cli.common import (
     RawOption,
     SpecArgument,
     err,
+    load_at_rate,
     out,
     print_json,
     progress,
@@ -29,7 +29,13 @@ def run(
         Path, typer.Argument(metavar="IN", help="The input: text, CSV, hex, npy, WAV or binary.")
     ],
     output: Annotated[
-        Path, typer.Option("--output", "-o", help="The file to write; its ending picks the kind.")
+        Path,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="The file to write. Its extension picks the file type.",
+        ),
     ],
     raw: RawOption = False,
     real: reading.RealOption = False,
@@ -46,7 +52,7 @@ def run(
     from fixfilt.files.spec import source_files
     from fixfilt.model.stream import overflow_message
 
-    design = load(spec) if rate is None else load(spec).at_rate(rate)
+    design = load_at_rate(spec, rate)
     options = reading.read_options(
         raw=raw,
         real=real,
@@ -60,17 +66,19 @@ def run(
     signal = Signal.of_input(signal_file, design, options, any_channels=True)
     model = design.model(warn=False)
     growth = max(rate for _, rate in design.timed_steps()) / design.sample_rate
-    figures = {"inputs": 0, "outputs": 0, "channels": design.channels}
+    counts = {"inputs": 0, "outputs": 0, "channels": design.channels}
 
     def filtered() -> Iterator[Codes]:
         with progress("Filtering", 1000) as advance:
             for block in signal.blocks():
+                # An interpolator's output must fit a block too.
                 step = max(1, BLOCK // (block.shape[1] * max(growth, design.output_count(1))))
                 for start in range(0, len(block), step):
                     codes = model.run(block[start : start + step], raw=True)
-                    figures["outputs"] += len(codes)
+                    counts["outputs"] += len(codes)
                     yield codes
-                figures.update(inputs=figures["inputs"] + len(block), channels=block.shape[1])
+                counts["inputs"] += len(block)
+                counts["channels"] = block.shape[1]
                 advance(round(1000 * signal.done))
 
     notes = write_signal(
@@ -81,16 +89,18 @@ def run(
         sample_rate=design.output_rate,
         inputs=(*source_files(spec), signal_file),
     )
-    notes = signal.notes + notes + ([overflow_message(model.overflows)] if model.overflows else [])
+    notes = signal.notes + notes
+    if model.overflows:
+        notes.append(overflow_message(model.overflows))
     for note in notes:
         err.print(f"warning: {note}")
     if as_json:
         print_json(
-            figures | {"clipped": signal.clipped, "overflows": model.overflows, "notes": notes}
+            counts | {"clipped": signal.clipped, "overflows": model.overflows, "notes": notes}
         )
     else:
-        each = f" on each of {figures['channels']} channels" if figures["channels"] > 1 else ""
+        each = f" on each of {counts['channels']} channels" if counts["channels"] > 1 else ""
         out.print(
-            f"{output}: {figures['outputs']} samples of {design.output}{each} "
-            f"at {float(design.output_rate):.10g} Hz, from {figures['inputs']}."
+            f"{output}: {counts['outputs']} samples of {design.output}{each} "
+            f"at {float(design.output_rate):.10g} Hz, from {counts['inputs']}."
         )

@@ -1,4 +1,4 @@
-"""fixfilt sweep"""
+"""`fixfilt sweep`: a table over word lengths, forms and rounding modes."""
 
 import re
 from contextlib import nullcontext
@@ -8,8 +8,6 @@ import typer
 
 from fixfilt.cli.common import JsonOption, SpecArgument, out, print_json, progress
 from fixfilt.errors import InputError, located
-
-_WORDS = "Formats or word lengths, as s18/16,s24/22 or 12..24:2."
 
 
 def _option(help: str) -> Any:
@@ -32,30 +30,42 @@ def sweep(
     spec: SpecArgument,
     form: Annotated[list[str] | None, _option("Any of df1, df2, df2t, delta, auto.")] = None,
     error_feedback: Annotated[list[str] | None, _option("Any of true, false, auto.")] = None,
-    coefficients: Annotated[list[str] | None, _option(_WORDS)] = None,
-    state: Annotated[list[str] | None, _option(_WORDS)] = None,
-    input: Annotated[list[str] | None, _option(_WORDS)] = None,
-    output: Annotated[list[str] | None, _option(_WORDS)] = None,
+    coefficients: Annotated[
+        list[str] | None,
+        _option("Coefficient formats or word lengths, as s18/16,s24/22 or 12..24:2."),
+    ] = None,
+    state: Annotated[list[str] | None, _option("State formats or word lengths.")] = None,
+    input: Annotated[list[str] | None, _option("Input formats or word lengths.")] = None,
+    output: Annotated[list[str] | None, _option("Output formats or word lengths.")] = None,
     rounding: Annotated[list[str] | None, _option("Rounding modes, as floor,half_even.")] = None,
     max_error_lsb: Annotated[list[str] | None, _option("Error targets, as 0.6,1,4.")] = None,
     stage: Annotated[
         int | None, typer.Option(metavar="N", help="The stage whose sections vary. Default: all.")
     ] = None,
-    jobs: Annotated[int, typer.Option(min=1, max=1024, help="How many processes work.")] = 1,
-    json: JsonOption = False,
+    jobs: Annotated[
+        int, typer.Option(min=1, max=1024, metavar="N", help="The number of worker processes.")
+    ] = 1,
+    as_json: JsonOption = False,
 ) -> None:
     """Tabulate error, noise and size over word lengths, forms and rounding modes."""
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
+    import fixfilt.tools.sweep
     from fixfilt.design.spec import Spec
     from fixfilt.files.spec import read_source
-    from fixfilt.tools import sweep as tool
 
-    given = form, error_feedback, coefficients, state, input, output, rounding, max_error_lsb
-    axes: dict[str, Any] = {
-        name: _values(texts) for name, texts in zip(tool.AXES, given, strict=True) if texts
+    given = {
+        "form": form,
+        "error_feedback": error_feedback,
+        "coefficients": coefficients,
+        "state": state,
+        "input": input,
+        "output": output,
+        "rounding": rounding,
+        "max_error_lsb": max_error_lsb,
     }
+    axes: dict[str, Any] = {name: _values(texts) for name, texts in given.items() if texts}
     if not axes:
         raise InputError("there is nothing to sweep. Add an option, as --state 16..24:2.")
     source = read_source(spec)
@@ -63,8 +73,10 @@ def sweep(
     with located(spec), pool as executor, progress("Sweeping", 1) as advance:
         if not isinstance(source, Spec):
             raise InputError("is a lock file, in which nothing is left to vary. Give its spec.")
-        table = tool.sweep(source, stage=stage, executor=executor, progress=advance, **axes)
-    if json:
+        table = fixfilt.tools.sweep.sweep(
+            source, stage=stage, executor=executor, progress=advance, **axes
+        )
+    if as_json:
         print_json(table.as_dict())
     else:
         out.print(str(table))

@@ -6,13 +6,21 @@ from typing import Annotated, Any
 import typer
 
 from fixfilt.api import load
-from fixfilt.cli.common import JsonOption, SpecArgument, out, print_json, progress
+from fixfilt.cli.common import (
+    EffortOption,
+    JsonOption,
+    SimulatorOption,
+    SpecArgument,
+    out,
+    print_json,
+    progress,
+)
 from fixfilt.errors import InputError
 from fixfilt.verify.dut.dut import Dut, whole_number
 
 
 def _own(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Your own core")
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Your own core (DUT)")
 
 
 def _pairs(option: str, given: list[str] | None, *, bare: bool = False) -> dict[str, Any]:
@@ -30,24 +38,25 @@ def _pairs(option: str, given: list[str] | None, *, bare: bool = False) -> dict[
 
 def _ties(given: list[str] | None) -> dict[str, Any]:
     """Text that is no number is kept, for `Dut` to refuse."""
-    numbers = {name: (whole_number(text), text) for name, text in _pairs("--tie", given).items()}
-    return {name: text if number is None else number for name, (number, text) in numbers.items()}
+    ties = _pairs("--tie", given)
+    for name, text in ties.items():
+        if (number := whole_number(text)) is not None:
+            ties[name] = number
+    return ties
 
 
 def verify(
     spec: SpecArgument,
     more_files: Annotated[list[Path] | None, typer.Argument(metavar="FILE", hidden=True)] = None,
-    simulator: Annotated[
-        str, typer.Option("--sim", metavar="NAME", help="auto, amaranth, icarus or verilator.")
-    ] = "auto",
-    effort: Annotated[
-        str, typer.Option(metavar="LEVEL", help="quick, standard or thorough.")
-    ] = "standard",
-    samples: Annotated[int, typer.Option(help="So many more input samples of noise.")] = 0,
-    seed: Annotated[int, typer.Option(help="Of the noise, the gaps and the backpressure.")] = 0,
+    simulator: SimulatorOption = "auto",
+    effort: EffortOption = "standard",
+    samples: Annotated[int, typer.Option(metavar="N", help="Add N input samples of noise.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="The seed of the noise, the gaps and the backpressure.")
+    ] = 0,
     vcd: Annotated[
         Path | None,
-        typer.Option(help="Where the waveform of a failure goes.", show_default="NAME_failure.vcd"),
+        typer.Option(metavar="FILE", help="The waveform of a failure. Default: NAME_failure.vcd."),
     ] = None,
     as_json: JsonOption = False,
     dut: Annotated[
@@ -67,22 +76,25 @@ def verify(
     include: Annotated[list[Path] | None, _own("A folder of includes.", metavar="DIR")] = None,
     interface: Annotated[
         str | None,
-        _own("valid-ready, strobe or clock; by default from the ports.", metavar="STYLE"),
+        _own("valid-ready, strobe or clock. Default: from the ports.", metavar="STYLE"),
     ] = None,
     reset: Annotated[
-        str | None, _own("The level that resets; by default from its name.", metavar="high|low")
+        str | None, _own("The reset's active level. Default: from its name.", metavar="high|low")
     ] = None,
-    reset_clocks: Annotated[int | None, _own("How long a reset lasts; by default 16.")] = None,
-    spacing: Annotated[int | None, _own("The fewest clocks from one input to the next.")] = None,
+    reset_clocks: Annotated[
+        int | None, _own("The length of a reset. Default: 16.", metavar="CLOCKS")
+    ] = None,
+    spacing: Annotated[
+        int | None, _own("The minimum interval from one input to the next.", metavar="CLOCKS")
+    ] = None,
     hold: Annotated[bool, _own("Keep each input on its port until the next.", "--hold")] = False,
-    steady: Annotated[bool, _own("No gaps and no backpressure.", "--steady")] = False,
-    latency: Annotated[int | None, _own("Demand this latency, in clocks.")] = None,
-    phase: Annotated[int | None, _own("Demand this decimation phase.")] = None,
+    steady: Annotated[bool, _own("No stalls: no gaps and no backpressure.", "--steady")] = False,
+    latency: Annotated[int | None, _own("Require this latency.", metavar="CLOCKS")] = None,
+    phase: Annotated[int | None, _own("Require this decimation phase.", metavar="N")] = None,
 ) -> None:
-    """Simulate the generated core, or your own, and demand exactly the model's outputs."""
+    """Simulate the generated core, or your own, and require exactly the model's outputs."""
     from fixfilt.files.atomic import refuse_overwrite
     from fixfilt.files.spec import source_files
-    from fixfilt.verify import run as check
 
     options: dict[str, Any] = {
         "top": top,
@@ -109,8 +121,7 @@ def verify(
     wave = vcd or Path(f"{design.name}_failure.vcd")
     refuse_overwrite(wave, source_files(spec))
     with progress("Verifying", 1) as advance:
-        result = check.verify(
-            design,
+        result = design.verify(
             simulator=simulator,
             effort=effort,
             dut=core,

@@ -1,5 +1,6 @@
 """Every stage type, by the name that a spec gives it."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -47,6 +48,54 @@ EXAMPLES: Mapping[type[StageSpec], Mapping[str, Any]] = {
 STAGE_TYPES: Mapping[str, type[StageSpec]] = {stage.type: stage for stage in EXAMPLES}
 
 
+_KNOWN_AS = {
+    "lpf1": "ema ewma exponential exponential_average exponential_moving_average leaky_integrator "
+    "one_pole single_pole",
+    "lpf5": "critically_damped",
+    "moving_average": "average boxcar mean running_average sma",
+    "cic_decimator": "cic hogenauer sinc sinc3",
+    "cic_interpolator": "interpolate interpolator upsample upsampler",
+    "cic_compensator": "compensator droop inverse_sinc",
+    "decimate": "decimator downsample downsampler",
+    "biquad": "iir sos tf zpk",
+    "lowpass": "lp lpf",
+    "highpass": "hp hpf",
+    "bandpass": "bp bpf resonator",
+    "bandstop": "band_reject bandreject bsf",
+    "peaking": "bell eq equalizer parametric peak",
+    "dc_blocker": "dc dc_block dc_removal",
+    "analog": "laplace",
+}
+"""Other names that the field has for each type. They are suggested, and not accepted."""
+
+_FAMILY_KNOWN_AS = {
+    "butterworth": "butterworth butter",
+    "chebyshev1": "chebyshev1 chebyshev cheby1",
+    "chebyshev2": "chebyshev2 cheby2 inverse_chebyshev",
+    "elliptic": "elliptic cauer ellip",
+    "bessel": "bessel",
+}
+
+
+def _suggest_type(name: object) -> str:
+    word = re.sub(r"[ -]", "_", str(name).strip().lower())
+    for type, others in _KNOWN_AS.items():
+        if word in others.split():
+            return f"Did you mean `{type}`?"
+    for family, others in _FAMILY_KNOWN_AS.items():
+        if word in others.split():
+            return f'Did you mean `lowpass`, or another band, with family = "{family}"?'
+    return suggest(name, STAGE_TYPES)
+
+
+def stage_type(name: object) -> type[StageSpec]:
+    """The class of the stage type with this name, in any letter case."""
+    found = STAGE_TYPES.get(str(name).strip().lower())
+    if found is None:
+        raise InputError(f"type = {shown(name)} is no stage type. {_suggest_type(name)}")
+    return found
+
+
 def parse_stage(table: Any) -> StageSpec:
     """The stage that a `[[stage]]` table describes."""
     if isinstance(table, StageSpec):
@@ -56,7 +105,4 @@ def parse_stage(table: Any) -> StageSpec:
     keys = lower_keys(table)
     if "type" not in keys:
         raise InputError(f"`type` is missing. Use one of: {', '.join(STAGE_TYPES)}.")
-    name = keys.pop("type")
-    if str(name).strip().lower() not in STAGE_TYPES:
-        raise InputError(f"type = {shown(name)} is no stage type. {suggest(name, STAGE_TYPES)}")
-    return STAGE_TYPES[name.strip().lower()](**keys)
+    return stage_type(keys.pop("type"))(**keys)

@@ -33,8 +33,11 @@ def span_of(field: FieldInfo) -> KeyRange | None:
     """The range of a key, if it has one."""
 
     def search(parts: Iterable[Any]) -> KeyRange | None:
-        found = (part if isinstance(part, KeyRange) else search(get_args(part)) for part in parts)
-        return next(filter(None, found), None)
+        for part in parts:
+            found = part if isinstance(part, KeyRange) else search(get_args(part))
+            if found is not None:
+                return found
+        return None
 
     return search([*field.metadata, field.annotation])
 
@@ -63,26 +66,27 @@ def stated(table: Table, *keys: str) -> list[str]:
     return [key for key in keys if getattr(table, key, None) is not None]
 
 
-def _listed(keys: Iterable[str], last: str) -> str:
+def _key_list(keys: Iterable[str], conjunction: str) -> str:
     *others, final = (f"`{key}`" for key in keys)
-    return f"{', '.join(others)} {last} {final}" if others else final
+    return f"{', '.join(others)} {conjunction} {final}" if others else final
 
 
 def one_of(table: Table, *keys: str, optional: bool = False) -> str | None:
-    """The one of `keys` that has a value. Keys that the table cannot have are passed over."""
+    """The one of `keys` that has a value. Keys that the table cannot have are ignored."""
     given = stated(table, *keys)
     if len(given) > 1:
-        raise InputError(f"{_listed(given, 'and')} say the same thing twice. Keep one.")
+        raise InputError(f"{_key_list(given, 'and')} say the same thing twice. Keep one.")
     if not given and not optional:
         possible = [key for key in keys if key in type(table).model_fields]
-        raise InputError(f"{_listed(possible, 'or')} is missing. Add one.")
+        raise InputError(f"{_key_list(possible, 'or')} is missing. Add one.")
     return given[0] if given else None
 
 
 def require(table: Table, *keys: str, by: str) -> None:
+    """Refuse a table that lacks any of `keys`. The message names what they are needed `by`."""
     missing = [key for key in keys if getattr(table, key) is None]
     if missing:
-        raise InputError(f"{by} needs {_listed(missing, 'and')} too. Add what is missing.")
+        raise InputError(f"{by} needs {_key_list(missing, 'and')} too. Add what is missing.")
 
 
 def forbid(table: Table, *keys: str, by: str) -> None:
@@ -92,7 +96,7 @@ def forbid(table: Table, *keys: str, by: str) -> None:
         raise InputError(f"{key} = {text(getattr(table, key))} has no effect with {by}. Remove it.")
 
 
-def listed(value: Any) -> Any:
+def choice_list(value: Any) -> Any:
     """One choice, or several, as a list in lower case."""
     items = [value] if isinstance(value, str) else value
     return [str(item).strip().lower() for item in items] if isinstance(items, list) else items
@@ -131,7 +135,7 @@ def octave_width(centre: float, octaves: float) -> float:
     from scipy import optimize
 
     def excess(upper: float) -> float:
-        """The edges' tangents multiply to centre². Without the poles of tan, that reads:"""
+        # The edges' tangents multiply to centre². Multiplying out the cosines avoids tan's poles.
         lower = upper / 2**octaves
         return math.sin(lower) * math.sin(upper) - centre**2 * math.cos(lower) * math.cos(upper)
 

@@ -1,8 +1,7 @@
 """The base of everything that a spec can say: validation, with errors that name the remedy."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -19,6 +18,8 @@ from pydantic import (
 
 from fixfilt.errors import InputError, suggest
 
+# A validator's ValueError continues the sentence "key = value ...".
+
 
 def _exact(value: Any) -> Fraction:
     if isinstance(value, float) and not math.isfinite(value):
@@ -28,7 +29,7 @@ def _exact(value: Any) -> Fraction:
             raise ValueError
         # A float means the decimal that was typed: 0.1 is 1/10.
         text = str(value).replace(" ", "")
-        if "/" not in text and abs(Decimal(text).adjusted()) > 300:
+        if "/" not in text and abs(Decimal(text).adjusted()) > 300:  # Past the range of a float.
             raise ValueError
         return Fraction(text)
     except (ValueError, ArithmeticError):
@@ -63,8 +64,10 @@ def between(low: float, high: float = math.inf, *, open: bool = False) -> Any:
             return value
         if high == math.inf:
             wanted = f"more than {low}" if open else f"{low} or more"
+        elif open:
+            wanted = f"more than {low} and less than {high}"
         else:
-            wanted = f"more than {low} and less than {high}" if open else f"{low} to {high}"
+            wanted = f"{low} to {high}"
         raise ValueError(f"is out of range. Use {wanted}.")
 
     return AfterValidator(check)
@@ -74,6 +77,7 @@ Positive = Annotated[Real, between(0, open=True)]
 
 
 def choices_of(annotation: Any) -> list[str]:
+    """The texts that a key of this type may be set to. Empty if it is no choice."""
     if get_origin(annotation) is Literal:
         return [choice for choice in get_args(annotation) if isinstance(choice, str)]
     return [choice for inner in get_args(annotation) for choice in choices_of(inner)]
@@ -114,37 +118,42 @@ class Table(BaseModel):
         for key, value in lower_keys(keys).items():
             if key not in fields:
                 raise InputError(f"unknown key `{key}`. {suggest(key, fields)}")
-            folded = value.strip().lower() if isinstance(value, str) else None
-            values[key] = folded if folded in choices_of(fields[key].annotation) else _plain(value)
-        with _explained(type(self), values):
+            choices = choices_of(fields[key].annotation)
+            if isinstance(value, str) and value.strip().lower() in choices:
+                values[key] = value.strip().lower()
+            else:
+                values[key] = _plain(value)
+        try:
             super().__init__(**values)
+        except ValidationError as failure:
+            raise _explained(failure, type(self), values) from None
 
 
-@contextmanager
-def _explained(table: type[Table], values: Mapping[str, Any]) -> Iterator[None]:
-    try:
-        yield
-    except ValidationError as failure:
-        # Of a union's complaints, one of our own says the most.
-        errors = failure.errors()
-        same = [error for error in errors if error["loc"][:1] == errors[0]["loc"][:1]]
-        error = max(same, key=lambda e: (e["type"] == "value_error", len(e["loc"])))
-        cause = error.get("ctx", {}).get("error")
-        if not error["loc"]:
-            raise (cause if isinstance(cause, InputError) else InputError(str(cause))) from None
-        key = str(error["loc"][0])
-        if isinstance(cause, InputError):
-            raise InputError(cause.message, cause.where or (f"`{key}`",)) from None
-        if key not in values:
-            hint = table.model_fields[key].description
-            raise InputError(f"`{key}` is missing. Add it{f': {hint}' if hint else ''}.") from None
-        place = key + "".join(f"[{part}]" for part in error["loc"][1:] if isinstance(part, int))
-        if cause is not None:
-            problem = str(cause)
-        elif error["type"] == "literal_error" and choices_of(table.model_fields[key].annotation):
-            choices = choices_of(table.model_fields[key].annotation)
-            problem = f"is not a choice. {suggest(error['input'], choices)}"
-        else:
-            wanted = error["msg"].replace("Input", "It").replace("tuple", "list")
-            problem = f"cannot be used. {wanted.replace('Tuple', 'The list')}."
-        raise InputError(f"{place} = {shown(error['input'])} {problem}") from None
+def _explained(
+    failure: ValidationError, table: type[Table], values: Mapping[str, Any]
+) -> InputError:
+    """Pydantic's complaint about the first bad key, as a sentence with the cause and the remedy."""
+    errors = failure.errors()
+    same_key = [error for error in errors if error["loc"][:1] == errors[0]["loc"][:1]]
+    # Each member of a union complains. One of our own validators says the most.
+    error = max(same_key, key=lambda e: (e["type"] == "value_error", len(e["loc"])))
+    cause = error.get("ctx", {}).get("error")
+    if not error["loc"]:  # The keys do not go together.
+        return cause if isinstance(cause, InputError) else InputError(str(cause))
+    key = str(error["loc"][0])
+    if isinstance(cause, InputError):
+        return InputError(cause.message, cause.where or (f"`{key}`",))
+    field = table.model_fields[key]
+    if key not in values:
+        hint = f": {field.description}" if field.description else ""
+        return InputError(f"`{key}` is missing. Add it{hint}.")
+    choices = choices_of(field.annotation)
+    if cause is not None:
+        problem = str(cause)
+    elif error["type"] == "literal_error" and choices:
+        problem = f"is not a choice. {suggest(error['input'], choices)}"
+    else:
+        wanted = error["msg"].replace("Input", "It").replace("tuple", "list")
+        problem = f"cannot be used. {wanted.replace('Tuple', 'The list')}."
+    indices = "".join(f"[{part}]" for part in error["loc"][1:] if isinstance(part, int))
+    return InputError(f"{key}{indices} = {shown(error['input'])} {problem}")

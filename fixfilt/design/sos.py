@@ -49,7 +49,9 @@ class Section(NamedTuple):
 
     @property
     def order(self) -> int:
-        return 2 if self.b2 or self.a2 else int(bool(self.b1 or self.a1))
+        if self.b2 or self.a2:
+            return 2
+        return 1 if self.b1 or self.a1 else 0
 
     @property
     def stable(self) -> bool:
@@ -58,7 +60,7 @@ class Section(NamedTuple):
 
     @property
     def mirrored(self) -> "Section":
-        """With -z for z: the response turned about a quarter of the sample rate."""
+        """With -z for z: the response reflected about a quarter of the sample rate."""
         return self._replace(b1=-self.b1, a1=-self.a1)
 
     def scaled(self, gain: Fraction) -> "Section":
@@ -73,18 +75,18 @@ class CascadeSpec(StageSpec):
     """The keys of every stage type that is built from second-order sections."""
 
     form: Form | None = Field(
-        default=None, description="of every section; default: the cheapest for each"
+        default=None, description="the structure of every section; default: the cheapest for each"
     )
     coefficients: Format | None = Field(
         default=None, description="the format of every coefficient; default: the shortest for each"
     )
     state: Format | None = Field(
-        default=None, description="the format of every stored signal; default: chosen for each"
+        default=None, description="the format of every stored signal; default: automatic for each"
     )
     error_feedback: bool | None = Field(
         default=None, description="feed DF1's rounding error back; default: where it is cheaper"
     )
-    writable: bool = Field(default=False, description="coefficients can be written at run time")
+    writable: bool = Field(default=False, description="make the coefficients writable at run time")
 
     @model_validator(mode="after")
     def _feedback_is_for_df1(self) -> Self:
@@ -119,7 +121,7 @@ class CascadeSpec(StageSpec):
                     f"section {number} is unstable: a1 = {float(section.a1):.10g}, a2 = "
                     f"{float(section.a2):.10g} put a pole on or outside the unit circle. {remedy}"
                 )
-            if not any(section[:3]):
+            if not any(section.numerator):
                 raise InputError(f"section {number} has b0 = b1 = b2 = 0. Give it a numerator.")
         return Cascade(
             ideal=linear(sections),

@@ -108,4 +108,6 @@ class Spec(Table):
         keys = {"version": self.version, **stated(self, "stage", "target", "input")}
         keys["input"] = str(self.input)
         keys["stage"] = [{"type": stage.type, **stated(stage)} for stage in self.stage]
-        return keys | ({"target": stated(self.target)} if stated(self.target) else {})
+        if target := stated(self.target):
+            keys["target"] = target
+        return keys

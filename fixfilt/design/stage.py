@@ -1,16 +1,23 @@
 """What every stage type has in common."""
 
+import inspect
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self, dataclass_transform
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
+from pydantic.fields import FieldInfo
 
 from fixfilt.design.schema import Table
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.linear import AnalogFilter, Linear, Scheme
 from fixfilt.fixed.rounding import Overflow, Rounding
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(Table)  # Pydantic does not export its metaclass.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,25 +69,69 @@ class DesignContext:
     after: tuple["StageSpec", ...] = ()
 
 
-class StageSpec(Table):
-    """A `[[stage]]` table. Each subclass is a stage type, and its fields are the keys."""
+@dataclass_transform(kw_only_default=True, field_specifiers=(Field, PrivateAttr))
+class _StageType(ModelMetaclass):
+    """Makes `help` and `inspect.signature` show a stage's keys, and not pydantic's machinery."""
+
+    model_fields: dict[str, FieldInfo]
+    _public_members: tuple[str, ...]
+
+    def __dir__(cls) -> list[str]:
+        if not cls.__module__.startswith("fixfilt."):  # A user's own type hides nothing.
+            return list(super().__dir__())
+        return list(cls._public_members)
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """The required keys, then the type's own, then those that it shares with more types."""
+        fields = cls.model_fields
+        declared = [name for base in cls.__mro__ for name in inspect.get_annotations(base)]
+        keys = sorted(fields, key=lambda key: (not fields[key].is_required(), declared.index(key)))
+        parameters = []
+        for key in keys:
+            parameter = inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY)
+            if not fields[key].is_required():
+                default = fields[key].get_default(call_default_factory=True)
+                parameter = parameter.replace(default=default)
+            parameters.append(parameter)
+        return inspect.Signature(parameters)
+
+    @__signature__.setter
+    def __signature__(cls, signature: object) -> None:
+        """Ignore the one that pydantic assigns, which prints every validator."""
+
+
+class StageSpec(Table, metaclass=_StageType):
+    """The base of the classes in `fixfilt.stages`: one `[[stage]]` table of a spec.
+
+    Each subclass is a stage type, and its fields are the keys. A stage is immutable.
+
+    Example:
+        >>> stage: fixfilt.StageSpec = fixfilt.stages.Lowpass(order=4, cutoff=5000)
+        >>> stage.type
+        'lowpass'
+    """
 
     type: ClassVar[str]
+    """What a spec writes as the stage's `type`."""
+    _public_members: ClassVar[tuple[str, ...]] = ("type",)
 
     rounding: Rounding | None = Field(
-        default=None, description="in this stage; default: the spec's"
+        default=None, description="the rounding mode in this stage; default: the spec's"
     )
     overflow: Overflow | None = Field(
-        default=None, description="in this stage; default: the spec's"
+        default=None, description="the overflow mode in this stage; default: the spec's"
     )
-    output: Format | None = Field(default=None, description="of this stage; default: chosen")
+    output: Format | None = Field(
+        default=None, description="the format of this stage's output; default: automatic"
+    )
 
     def prototype(self, context: DesignContext) -> Prototype:
         """Design the stage in floating point."""
         raise NotImplementedError
 
     def with_higher_order(self, sample_rate: float | Fraction) -> Self | None:
-        """A costlier stage with more margin to its tolerance scheme, if there is one."""
+        """The stage at the next order, with more margin to its tolerance mask, if it has one."""
         return None
 
 

@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from fixfilt.design.catalogue import EXAMPLES, STAGE_TYPES
+from fixfilt.design.catalogue import EXAMPLES, stage_type
 from fixfilt.design.schema import choices_of
 from fixfilt.design.sos import CascadeSpec
 from fixfilt.design.stage import DesignContext, StageSpec
-from fixfilt.errors import InputError, suggest
 from fixfilt.files.spec import default_name
+from fixfilt.version import __version__
 
 _TOP = """\
-# A fixfilt spec. What you state is obeyed to the bit; what you leave out is chosen for you.
+# A spec, written by fixfilt {release}.
+# What you specify is obeyed to the bit; what you leave out is chosen for you.
 version = 1
 {name:26} # the Verilog module
 {rate:26} # Hz, at the input
@@ -48,14 +49,15 @@ def _stage(kind: type[StageSpec], keys: dict[str, Any]) -> str:
 
 def starter(stem: str, types: Sequence[str]) -> str:
     """A spec for a chain of these stage types that builds as it is."""
-    stages, ratios = [], [Fraction(1)]
+    stages = []
+    ratios = [Fraction(1)]
     for name in types:
-        kind = STAGE_TYPES.get(name.lower())
-        if kind is None:
-            raise InputError(f"{name!r} is no stage type. {suggest(name, STAGE_TYPES)}")
+        kind = stage_type(name)
         stages.append(_stage(kind, dict(EXAMPLES[kind])))
         ideal = kind(**EXAMPLES[kind]).prototype(DesignContext(Fraction(48000))).ideal
         ratios.append(ratios[-1] * ideal.up / ideal.down)
     rate = math.ceil(48000 / min(ratios))  # The examples are made for 48 kHz.
-    top = _TOP.format(name=f'name = "{default_name(stem)}"', rate=f"sample_rate = {rate:_}")
+    top = _TOP.format(
+        release=__version__, name=f'name = "{default_name(stem)}"', rate=f"sample_rate = {rate:_}"
+    )
     return top + "".join(stages) + _TARGET

@@ -25,7 +25,18 @@ def signed_bits(low: int, high: int) -> int:
 
 @dataclass(frozen=True)
 class Format:
-    """A `word`-bit integer code that stands for the value code * 2**-frac."""
+    """A fixed-point format: a `word`-bit integer code stands for the value code * 2**-frac.
+
+    Args:
+        signed: Whether codes are two's complement.
+        word: The word length in bits, sign included: 1 to 1024.
+        frac: The fraction length in bits: -1024 to 1024. It may be longer than the word.
+
+    Example:
+        >>> format = fixfilt.Format(signed=True, word=8, frac=7)
+        >>> str(format), format.min_code, format.max_code, float(format.lsb)
+        ('s8/7', -128, 127, 0.0078125)
+    """
 
     signed: bool
     word: int
@@ -41,7 +52,19 @@ class Format:
 
     @classmethod
     def parse(cls, text: "str | Format") -> "Format":
-        """Read `s16/15`, `u12/0`, `fxp-s16/15`, `Q1.15` (sign counted) or `sfix16_En15`."""
+        """Read a format from text.
+
+        Args:
+            text: "s16/15", "u12/0", "fxp-s16/15", "Q1.15" (the sign counts among the integer bits)
+                or "sfix16_En15", in any letter case. A `Format` is returned as it is.
+
+        Raises:
+            InputError: The text is no format.
+
+        Example:
+            >>> fixfilt.Format.parse("Q1.15")
+            Format.parse('s16/15')
+        """
         if isinstance(text, Format):
             return text
         plain = str(text).strip().lower()
@@ -59,16 +82,29 @@ class Format:
 
     @classmethod
     def holding(cls, low: int, high: int, frac: int) -> "Format":
-        """The narrowest signed format with `frac` fraction bits for codes `low` to `high`."""
+        """The narrowest signed format that holds a range of codes.
+
+        Args:
+            low: The least code.
+            high: The greatest code.
+            frac: The fraction length, in bits.
+
+        Example:
+            >>> fixfilt.Format.holding(-100, 200, frac=4)
+            Format.parse('s9/4')
+        """
         return cls(True, signed_bits(low, high), frac)
 
     @property
     def min_code(self) -> int:
-        return -(1 << self.word - 1) if self.signed else 0
+        """The least integer code."""
+        return -(1 << (self.word - 1)) if self.signed else 0
 
     @property
     def max_code(self) -> int:
-        return (1 << self.word - self.signed) - 1
+        """The greatest integer code."""
+        magnitude_bits = self.word - 1 if self.signed else self.word
+        return (1 << magnitude_bits) - 1
 
     @property
     def lsb(self) -> Fraction:
@@ -76,11 +112,17 @@ class Format:
         return power_of_two(-self.frac)
 
     def describe(self) -> str:
-        """The format with its range, for messages: `s16/15 (-1 to 0.99997)`."""
-        if self.word - self.frac > 1000:  # past float64
+        """The format with the range of its values, as text.
+
+        Example:
+            >>> fixfilt.Format.parse("s16/15").describe()
+            's16/15 (-1 to 0.99997)'
+        """
+        if self.word - self.frac > 1000:  # Past the range of float64.
             return str(self)
         low, high = (float(code * self.lsb) for code in (self.min_code, self.max_code))
-        digits = min(17, max(5, self.word * 3 // 10 + 1))  # enough to show that the top is short
+        # Enough digits that the greatest value does not round up to a power of two.
+        digits = min(17, max(5, self.word * 3 // 10 + 1))
         return f"{self} ({low:.{digits}g} to {high:.{digits}g})"
 
     def __str__(self) -> str:

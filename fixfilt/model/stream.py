@@ -1,31 +1,45 @@
 """The bit-exact model that users hold: it keeps its state from one block of samples to the next."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from fixfilt.errors import InputError, OverflowWarning, suggest
 from fixfilt.fixed import arrays
-from fixfilt.fixed.arrays import Codes
+from fixfilt.fixed.arrays import Codes, Floats
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_CHANNELS
 from fixfilt.model.interpreter import Interpreter
 from fixfilt.model.llvm.compiled import Compiled
+from fixfilt.text import counted
+
+if TYPE_CHECKING:
+    from fxpmath import Fxp
 
 Engine = Literal["compiled", "python"]
+
+_Sample = float | Fraction | Decimal
+Samples = ArrayLike | Sequence[_Sample] | Sequence[Sequence[_Sample]]
+"""Real values or integer codes, of shape (n,) or (n, channels)."""
 
 
 def input_codes(datapath: Datapath, x: Any, raw: bool, start: int = 0) -> tuple[Codes, int]:
     """Samples in any accepted form as the first block's codes, and how many were clipped."""
+    clipped = 0
     if datapath.pdm:
-        codes, clipped = arrays.pdm_codes(x, start), 0
+        codes = arrays.pdm_codes(x, start)
     elif raw and arrays.is_fxp(x):
         raise InputError("raw=True takes integer codes, but got an Fxp. Leave `raw` off.")
     elif raw:
-        codes, clipped = arrays.checked_codes(x, datapath.input, start), 0
+        codes = arrays.checked_codes(x, datapath.input, start)
     else:
         codes, clipped = arrays.quantize_values(x, datapath.input, start)
     if codes.ndim not in (1, 2):
@@ -33,7 +47,7 @@ def input_codes(datapath: Datapath, x: Any, raw: bool, start: int = 0) -> tuple[
     return codes, clipped
 
 
-def _ready(x: Any) -> bool:
+def _is_code_array(x: Any) -> bool:
     return type(x) is np.ndarray and x.dtype == np.int64 and x.ndim in (1, 2)
 
 
@@ -50,10 +64,15 @@ def clipping_message(count: int, format: Format) -> str:
 
 
 class Model:
-    """Feed it blocks of any size: the result is that of one long run.
+    """A bit-exact model that keeps its state between calls. `Design.model` makes one.
 
-    `probes` names the inner signals that `trace` returns. With `warn` off, overflows and clipped
-    inputs are only counted.
+    Blocks of any size give the result of one long run. A block that is refused changes nothing.
+
+    Example:
+        >>> ema = fixfilt.stages.Lpf1(alpha=0.5)
+        >>> model = fixfilt.create(ema, sample_rate=1000, input="s8/7").model()
+        >>> [model.run(block, raw=True).tolist() for block in ([64], [64, 64])]
+        [[32], [48, 56]]
     """
 
     def __init__(
@@ -70,14 +89,26 @@ class Model:
         for path in self._probes:
             if path not in datapath.signals:
                 raise InputError(f"there is no signal {path!r}. {suggest(path, datapath.signals)}")
-        self._datapath, self._warn = datapath, warn
+        self._datapath = datapath
+        self._warn = warn
         self._kind = Compiled if engine == "compiled" else Interpreter
         self.reset()
 
     def reset(self) -> None:
-        """Do what the core's `rst` does, and clear the counts."""
+        """Do what the core's `rst` does, and clear `overflows` and `clipped`.
+
+        Example:
+            >>> ema = fixfilt.stages.Lpf1(alpha=0.5)
+            >>> model = fixfilt.create(ema, sample_rate=1000, input="s8/7").model()
+            >>> first = model.run([64], raw=True)
+            >>> model.reset()
+            >>> np.array_equal(model.run([64], raw=True), first)
+            True
+        """
         self._engine: Compiled | Interpreter | None = None
-        self._channels = self._position = self._clipped = 0
+        self._channels = 0
+        self._position = 0
+        self._clipped = 0
         self._codes: dict[str, int] = {}
 
     @property
@@ -92,24 +123,84 @@ class Model:
         return self._clipped
 
     def write(self, writes: Mapping[int, int] | Iterable[tuple[int, int]]) -> None:
-        """Write coefficient codes by address and swap them in before the next sample."""
+        """Write coefficients, and swap them in before the next sample.
+
+        Args:
+            writes: Integer codes by address, such as the `writes` of a `Design.retune`.
+
+        Raises:
+            InputError: There is no such address, or a code does not fit its format.
+
+        Example:
+            >>> notch = fixfilt.stages.Notch(frequency=100, q=2, writable=True)
+            >>> design = fixfilt.create(notch, sample_rate=1000, input="s8/7")
+            >>> model = design.model()
+            >>> model.write(dict.fromkeys(range(len(design.writable)), 0))
+            >>> model.run([64, 64], raw=True).tolist()
+            [0, 0]
+        """
         self._codes |= self._datapath.codes_by_path(dict(writes))
 
-    def run(self, x: Any, *, raw: bool = False) -> Any:
-        """Filter the next samples, of shape (n,) or (n, channels).
+    @overload
+    def run(self, x: Fxp, *, raw: Literal[False] = False) -> Fxp: ...
+    @overload
+    def run(self, x: Samples, *, raw: Literal[False] = False) -> Floats: ...
+    @overload
+    def run(self, x: Samples, *, raw: Literal[True]) -> NDArray[np.int64]: ...
+    @overload
+    def run(self, x: Samples, *, raw: bool) -> NDArray[Any]: ...
+    def run(self, x: Samples | Fxp, *, raw: bool = False) -> NDArray[Any] | Fxp:
+        """Filter the next samples.
 
-        Real values give real values, `Fxp` gives `Fxp`, and with `raw` codes give codes.
+        Args:
+            x: The samples, of shape (n,) or (n, channels): real values or an `Fxp`. Real values are
+                rounded and clipped to the input format.
+            raw: Take and return integer codes. Default: False.
+
+        Returns:
+            The output, in the form of `x`. Values that float64 or int64 cannot hold come as an
+            array of `Fraction` or `int` objects.
+
+        Example:
+            >>> ema = fixfilt.stages.Lpf1(alpha=0.5)
+            >>> model = fixfilt.create(ema, sample_rate=1000, input="s8/7").model()
+            >>> model.run([0.5, 0.5]).tolist()
+            [0.25, 0.375]
         """
         return self._advance(x, raw)["output"]
 
-    def trace(self, x: Any, *, raw: bool = False) -> dict[str, Any]:
-        """As `run`, but return each probed signal at its own rate, and "output"."""
+    @overload
+    def trace(self, x: Fxp, *, raw: Literal[False] = False) -> dict[str, Fxp]: ...
+    @overload
+    def trace(self, x: Samples, *, raw: Literal[False] = False) -> dict[str, Floats]: ...
+    @overload
+    def trace(self, x: Samples, *, raw: Literal[True]) -> dict[str, NDArray[np.int64]]: ...
+    @overload
+    def trace(self, x: Samples, *, raw: bool) -> dict[str, NDArray[Any]]: ...
+    def trace(self, x: Samples | Fxp, *, raw: bool = False) -> dict[str, Any]:
+        """Filter the next samples as `run` does, and return the probed signals too.
+
+        Args:
+            x: The samples, as for `run`.
+            raw: Take and return integer codes. Default: False.
+
+        Returns:
+            Each of the model's `probes` at its own rate, and "output", by name.
+
+        Example:
+            >>> ema = fixfilt.stages.Lpf1(alpha=0.5)
+            >>> design = fixfilt.create(ema, sample_rate=1000, input="s8/7")
+            >>> traces = design.model(probes=list(design.signals)).trace([64, 64], raw=True)
+            >>> len(traces) == len(design.signals) + 1, traces["output"].tolist()
+            (True, [32, 48])
+        """
         return self._advance(x, raw)
 
     def _advance(self, x: Any, raw: bool) -> dict[str, Any]:
         datapath = self._datapath
-        if raw and _ready(x) and not datapath.pdm:
-            codes, clipped = x, 0  # The engine checks their range.
+        if raw and _is_code_array(x) and not datapath.pdm:
+            codes = x  # The engine checks their range.
+            clipped = 0
         else:
             codes, clipped = input_codes(datapath, x, raw, self._position)
         columns = codes if codes.ndim == 2 else codes[:, None]
@@ -138,8 +229,8 @@ class Model:
         free = self._engine is None and expected == 1 and 1 <= channels <= MAX_CHANNELS
         if channels != expected and not free:
             raise InputError(
-                f"the samples have shape {shape}, but the filter has {expected} "
-                f"channel{'s' * (expected > 1)}. Give one row per sample: (n, {expected})."
+                f"the samples have shape {shape}, but the filter has "
+                f"{counted(expected, 'channel')}. Give one row per sample: (n, {expected})."
             )
         if self._engine is None:
             self._engine = self._kind(self._datapath, channels, self._probes)

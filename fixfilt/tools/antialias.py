@@ -1,4 +1,8 @@
-"""Anti-alias pairs: a moving average or a CIC decimator, and a loop whose peak fills its droop.
+"""Anti-alias pairs: a moving average or a CIC decimator, and a low-pass that makes up its droop.
+
+The low-pass, or "loop", is an LPF2, LPF4 or LPF7. The search is exhaustive over simple constants,
+in three steps of rising cost: the gain at a few frequencies rules most loops out, a coarse grid
+ranks the rest, and a fine grid measures the few that are listed.
 
 Frequencies in here are in cycles per input sample.
 """
@@ -8,9 +12,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
 from fixfilt.design.catalogue import parse_stage
@@ -19,9 +24,9 @@ from fixfilt.design.fields import (
     CicOrder,
     Hertz,
     RippleDb,
+    choice_list,
     cycles,
     forbid,
-    listed,
     one_of,
     require,
     stated,
@@ -44,19 +49,28 @@ from fixfilt.tools.antialias_candidates import (
 )
 from fixfilt.tools.nearest import LoopChoice
 
-TYPES = ("lpf2", "lpf4", "lpf7")
+PairType = Literal["lpf2", "lpf4", "lpf7"]
+TYPES: tuple[PairType, ...] = get_args(PairType)
 Rank = Literal["balanced", "flatness", "alias", "adders"]
 
 _DEFAULT_RIPPLE_DB = 0.1
-_DIVISION = 2  # adders that a division counts for in the ranking
-_BLOCK = 1 << 16  # gains computed at once
-_NOISE_DB = 1e-9
-_FINE = 32  # times the points of the search, for the figures that are reported
+_DIVISION = 2  # The adders that a division counts for in the ranking.
+_BLOCK = 1 << 16  # How many gains are computed at once.
+_NOISE_DB = 1e-9  # Allows for float rounding.
+_FINE = 32  # The fine grid has this many times the points of the coarse one.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Pair(LoopChoice):
-    """A loop, with the figures of it and the average together. Frequencies are in hertz."""
+    """A low-pass that `antialias` found, measured together with its average.
+
+    Frequencies are in hertz.
+
+    Example:
+        >>> pair = fixfilt.antialias(sample_rate=48000, length=12, cutoff=2100, types=["lpf4"])[0]
+        >>> pair.keys, round(pair.cutoff), round(pair.alias_db)
+        ({'alpha': '1/12', 'beta': '1/4'}, 2100, -27)
+    """
 
     cutoff: float
     """The lowest frequency at half power."""
@@ -73,6 +87,7 @@ class Pair(LoopChoice):
 
     @property
     def alias_db(self) -> float:
+        """`alias_gain` in decibels."""
         return 20 * math.log10(self.alias_gain) if self.alias_gain else -math.inf
 
     def as_dict(self) -> dict[str, Any]:
@@ -85,7 +100,7 @@ class Pair(LoopChoice):
         )
 
 
-class _Request(Table):
+class _PairRequest(Table):
     sample_rate: Positive
     length: Annotated[Whole, between(2, MAX_RATE)] | None
     decimate: Annotated[Whole, between(2, MAX_RATE)] | None
@@ -99,9 +114,7 @@ class _Request(Table):
     peak_db: Annotated[Real, between(0, 6)]
     stopband: Hertz | None
     attenuation_db: AttenuationDb | None
-    types: Annotated[tuple[Literal["lpf2", "lpf4", "lpf7"], ...], BeforeValidator(listed)] = Field(
-        min_length=1
-    )
+    types: Annotated[tuple[PairType, ...], BeforeValidator(choice_list)] = Field(min_length=1)
     shift_only: bool
     rank: Rank
     count: Annotated[Whole, between(1, 1000)]
@@ -132,17 +145,33 @@ class _Request(Table):
         return (average, *change, loop) if self.low_rate else (average, loop, *change)
 
 
-class _Search:
+class _Metrics(NamedTuple):
+    """An array entry for each loop, together with the average."""
+
+    ripple_db: Floats
+    alias_db: Floats
+    peak_db: Floats
+    cutoff: Floats
+    cutoff_error: Floats
+    """Relative to the wanted cutoff; zero if there is none."""
+    meets_goal: NDArray[np.bool_]
+
+
+class _PairSearch:
     """The request in cycles per sample, and the measurement of many loops at once."""
 
-    def __init__(self, asked: _Request) -> None:
-        self.asked, fs = asked, asked.sample_rate
-        self.length, self.order = asked.length or asked.rate or 0, asked.order or 1
+    def __init__(self, asked: _PairRequest) -> None:
+        self.asked = asked
+        fs = asked.sample_rate
+        # A CIC is `order` moving averages of length `rate`.
+        self.length = asked.length or asked.rate or 0
+        self.order = asked.order or 1
         down = asked.rate or asked.decimate
-        self.step = down if down and asked.low_rate else 1
-        self.top = min(1 / self.length, 0.5 / self.step)
-        self.cutoff = self._below_top("cutoff")
-        self.passband = self._below_top("passband") or (self.cutoff or 0.5 / self.length) / 2
+        self.loop_decimation = down if down and asked.low_rate else 1
+        # The average's first null, or the loop's Nyquist frequency.
+        self.upper_limit = min(1 / self.length, 0.5 / self.loop_decimation)
+        self.cutoff = self._below_limit("cutoff")
+        self.passband = self._below_limit("passband") or (self.cutoff or 0.5 / self.length) / 2
         if self.cutoff and self.passband >= self.cutoff:
             raise InputError(
                 f"passband = {text(asked.passband)} reaches the cutoff. "
@@ -159,40 +188,45 @@ class _Search:
             )
         self.ripple_db = asked.ripple_db or (math.inf if self.cutoff else _DEFAULT_RIPPLE_DB)
 
-    def _below_top(self, key: str) -> float | None:
-        hertz, fs = getattr(self.asked, key), self.asked.sample_rate
-        if hertz is not None and hertz >= self.top * fs:
-            limit = "the average's first null" if self.step == 1 else "the low rate's band"
+    def _below_limit(self, key: str) -> float | None:
+        hertz = getattr(self.asked, key)
+        fs = self.asked.sample_rate
+        if hertz is not None and hertz >= self.upper_limit * fs:
+            limit = (
+                "the average's first null" if self.loop_decimation == 1 else "the low rate's band"
+            )
             raise InputError(
                 f"{key} = {text(hertz)} lies past {limit}. "
-                f"Use more than 0 and less than {self.top * fs:.6g}."
+                f"Use more than 0 and less than {self.upper_limit * fs:.6g}."
             )
-        return hertz and cycles(key, hertz, fs)
+        return None if hertz is None else cycles(key, hertz, fs)
 
     def loops(self, type: str) -> Iterator[Floats]:
         """The candidates, with a zero near the stopband if the loop runs at the high rate."""
         edge = self.cutoff or 2 * self.passband
-        centre = 4 * math.sin(math.pi * min(0.5, edge * self.step)) ** 2
+        centre = 4 * math.sin(math.pi * min(0.5, edge * self.loop_decimation)) ** 2
         zeros = np.sin(np.pi * np.clip(np.array([8, 0.5]) * self.stopband, 0, 0.5)) ** 2
-        if self.step > 1:
+        if self.loop_decimation > 1:
             zeros = np.array([1, centre / 4])
         return candidates(type, centre, zeros, self.asked.shift_only)
 
     def power(self, loops: Floats, f: Floats) -> Floats:
         """The pair's squared gain: one row for each loop, or for each row of `f`."""
         alpha, beta, k = (loops[:, column, None] for column in (ALPHA, BETA, K))
-        s = np.sin(np.pi * self.step * f) ** 2
+        s = np.sin(np.pi * self.loop_decimation * f) ** 2
         droop = (np.sinc(self.length * f) / np.sinc(f)) ** (2 * self.order)
         # LPF2 is the second-order loop of twice the α with a pole on its double zero at Nyquist.
         alpha = np.where(beta > 0, alpha, 2 * alpha)
-        beta, k = np.where(beta > 0, beta, 2 - alpha / 2), np.where(beta > 0, k, alpha / 4)
+        k = np.where(beta > 0, k, alpha / 4)
+        beta = np.where(beta > 0, beta, 2 - alpha / 2)
         below = (alpha - (4 - 2 * beta) * s) ** 2 + beta**2 * (4 * s * (1 - s))
         return droop * (alpha - 4 * k * s) ** 2 / np.maximum(below, 1e-300)
 
-    def _each(self, loops: Floats, f: Floats, figure: Callable[[Floats], Floats]) -> Floats:
+    def _each(self, loops: Floats, f: Floats, metric: Callable[[Floats], Floats]) -> Floats:
+        """The `metric` of each loop's squared gains at `f`, in blocks that bound the memory."""
         size = max(1, _BLOCK // len(f))
         starts = range(0, len(loops) or 1, size)
-        return np.concatenate([figure(self.power(loops[i : i + size], f)) for i in starts])
+        return np.concatenate([metric(self.power(loops[i : i + size], f)) for i in starts])
 
     def highest_db(self, loops: Floats, f: Floats) -> Floats:
         return _decibels(self._each(loops, f, lambda power: power.max(axis=1)))
@@ -201,10 +235,11 @@ class _Search:
         """The loops that pass at a few frequencies, which is cheap to find out."""
         limits = [(self.passband, -self.ripple_db, min(self.ripple_db, self.asked.peak_db))]
         if self.cutoff:
-            half, spread = 10 * math.log10(0.5), self.cutoff * self.asked.tolerance
+            half = 10 * math.log10(0.5)
+            spread = self.cutoff * self.asked.tolerance
             limits += [(self.cutoff - spread, half, math.inf)]
-            limits += [(min(self.top, self.cutoff + spread), -math.inf, half)]
-        limits += [(f, -math.inf, self.asked.peak_db) for f in self._band(self.top, 4)]
+            limits += [(min(self.upper_limit, self.cutoff + spread), -math.inf, half)]
+        limits += [(f, -math.inf, self.asked.peak_db) for f in self._band(self.upper_limit, 4)]
         for f, low, high in limits:
             gain = self.highest_db(loops, np.array([f]))
             loops = loops[(low <= gain) & (gain <= high + _NOISE_DB)]
@@ -215,21 +250,24 @@ class _Search:
         return np.union1d(np.geomspace(start, high, points), np.linspace(0, high, points))
 
     def _stop_grid(self, fineness: int) -> Floats:
-        start, null = self.stopband, 1 / self.length
+        """Frequencies in the stopband: dense at its start, then on the average's sidelobes."""
+        start = self.stopband
+        null = 1 / self.length
         parts = [
             np.linspace(start, min(0.5, start + 4 * null), 64 * fineness),
             np.geomspace(start, min(0.5, start + null), 16 * fineness),
             (np.floor(np.geomspace(start, 0.5, 8 * fineness) / null) + 0.5) * null,
             np.array([0.5]),
         ]
-        if self.step > 1:  # The passband's images.
-            near = self._band(0.5 / self.step, 16 * fineness)
-            centre = round(start * self.step) / self.step
-            parts += [centre - near, centre + near, centre + 1 / self.step - near]
+        if self.loop_decimation > 1:  # The passband's images.
+            near = self._band(0.5 / self.loop_decimation, 16 * fineness)
+            centre = round(start * self.loop_decimation) / self.loop_decimation
+            parts += [centre - near, centre + near, centre + 1 / self.loop_decimation - near]
         f = np.concatenate(parts)
         return f[(start <= f) & (f <= 0.5)]
 
     def _cutoffs(self, loops: Floats, f: Floats, steps: int) -> Floats:
+        """Each loop's lowest half-power point: bracketed on the grid `f`, then bisected."""
         first = self._each(loops, f, lambda power: (power < 0.5).argmax(axis=1)).astype(int)
         low, high = f[first - 1], f[first]
         for _ in range(steps):
@@ -238,9 +276,10 @@ class _Search:
             low, high = np.where(above, middle, low), np.where(above, high, middle)
         return np.where(first > 0, (low + high) / 2, math.inf)
 
-    def measure(self, loops: Floats, fineness: int) -> tuple[dict[str, Floats], Any]:
-        """Each loop's figures, and whether they are within what was asked."""
-        asked, whole = self.asked, self._band(self.top, 24 * fineness)
+    def measure(self, loops: Floats, fineness: int) -> _Metrics:
+        """Measure each loop on grids of `fineness` times the coarse grids' points."""
+        asked = self.asked
+        whole = self._band(self.upper_limit, 24 * fineness)
         flat = np.linspace(0, self.passband, 16 * fineness)
         ripple = _decibels(self._each(loops, flat, lambda p: p.max(axis=1) / p.min(axis=1)))
         alias = self.highest_db(loops, self._stop_grid(fineness))
@@ -249,25 +288,27 @@ class _Search:
         miss = np.abs(cutoff / self.cutoff - 1) if self.cutoff else np.zeros(len(loops))
         good = (ripple <= self.ripple_db) & (peak <= asked.peak_db + _NOISE_DB)
         good &= (miss <= asked.tolerance) & (alias <= -(asked.attenuation_db or 0))
-        figures = {"ripple": ripple, "alias": alias, "peak": peak, "cutoff": cutoff, "miss": miss}
-        return figures, good
+        return _Metrics(ripple, alias, peak, cutoff, miss, good)
 
     def pair(self, loop: Floats) -> Pair | None:
-        """The loop with its figures measured finely, if they still pass."""
-        figures, good = self.measure(loop[None], _FINE)
-        if not good[0]:
+        """The loop measured on the fine grids, if it still meets the goal there."""
+        metrics = self.measure(loop[None], _FINE)
+        if not metrics.meets_goal[0]:
             return None
-        choice, fs = choice_of(loop), self.asked.sample_rate
+        choice = choice_of(loop)
+        fs = self.asked.sample_rate
+        # An average of two has nothing past its null, which lies at Nyquist.
+        alias_db = metrics.alias_db[0]
+        alias_gain = float(10 ** (alias_db / 20)) if alias_db > -300 else 0.0
         return Pair(
             type=choice.type,
             constants=choice.constants,
-            cutoff=float(figures["cutoff"][0] * fs),
+            cutoff=float(metrics.cutoff[0] * fs),
             passband=self.passband * fs,
-            ripple_db=float(figures["ripple"][0]),
-            peak_db=round(float(figures["peak"][0]), 9) + 0.0,
+            ripple_db=float(metrics.ripple_db[0]),
+            peak_db=round(float(metrics.peak_db[0]), 9) + 0.0,
             stopband=self.stopband * fs,
-            # An average of two has nothing past its null, which lies at Nyquist.
-            alias_gain=float(10 ** (figures["alias"][0] / 20) * (figures["alias"][0] > -300)),
+            alias_gain=alias_gain,
             stages=self.asked.chain(choice.stage),
         )
 
@@ -276,40 +317,46 @@ def _decibels(power: Floats) -> Floats:
     return 10 * np.log10(np.maximum(power, 1e-40))
 
 
-def _ranked(search: _Search, type: str) -> Iterator[tuple[list[float], Pair]]:
-    """The loops that no other of the type matches in every figure, best first, with sort keys."""
+def _ranked(search: _PairSearch, type: str) -> Iterator[tuple[list[float], Pair]]:
+    """The Pareto-optimal loops of a type, the best first, each with its sort key."""
     loops = np.concatenate([search.plausible(some) for some in search.loops(type)])
-    figures, good = search.measure(loops, 1)
-    loops, (ripple, alias, miss) = (
-        loops[good],
-        (figures[k][good] for k in ("ripple", "alias", "miss")),
-    )
-    cost = loops[:, ADDERS] + _DIVISION * (loops[:, DIVISOR] > 1)
+    metrics = search.measure(loops, 1)
+    good = metrics.meets_goal
+    loops = loops[good]
+    ripple = metrics.ripple_db[good]
+    alias = metrics.alias_db[good]
+    miss = metrics.cutoff_error[good]
+    cost = loops[:, ADDERS] + np.where(loops[:, DIVISOR] > 1, _DIVISION, 0)
     score = alias + 3 * np.log2(ripple + 0.05) + 2 * cost + 100 * miss
     first = {"balanced": score, "flatness": ripple, "alias": alias, "adders": cost}
     keys = np.stack([first[search.asked.rank], score], axis=1)
-    merits, left = np.stack([ripple, alias, cost, miss], axis=1), np.lexsort(keys.T[::-1])
+    merits = np.stack([ripple, alias, cost, miss], axis=1)
+    left = np.lexsort(keys.T[::-1])
     while len(left):
         best, left = left[0], left[1:]
         if pair := search.pair(loops[best]):
             yield keys[best].tolist(), pair
+            # Keep only the loops that beat this one in some respect.
             left = left[(merits[left] < merits[best]).any(axis=1)]
 
 
-def _found(asked: _Request) -> tuple[Pair, ...]:
-    search = _Search(asked)
-    each = (itertools.islice(_ranked(search, type), asked.count) for type in sorted({*asked.types}))
-    return tuple(pair for _, pair in sorted(itertools.chain(*each), key=lambda found: found[0]))
+def _best_pairs(asked: _PairRequest) -> tuple[Pair, ...]:
+    search = _PairSearch(asked)
+    found: list[tuple[list[float], Pair]] = []
+    for type in sorted(set(asked.types)):
+        found += itertools.islice(_ranked(search, type), asked.count)
+    found.sort(key=lambda ranked: ranked[0])
+    return tuple(pair for _, pair in found)
 
 
-def _best(asked: _Request) -> str:
-    """What can be had of the attenuation, or else of the ripple, for a goal that cannot be met."""
+def _best_achievable(asked: _PairRequest) -> str:
+    """For a goal that cannot be met, a sentence on the best attenuation or ripple that can."""
     eased = asked.model_copy(update={"attenuation_db": None, "rank": "alias", "count": 1})
-    if asked.attenuation_db and (pairs := _found(eased)):
+    if asked.attenuation_db and (pairs := _best_pairs(eased)):
         return f" The most attenuation is {-pairs[0].alias_db:.1f} dB."
-    ripple_db = 10 * _Search(asked).ripple_db
+    ripple_db = 10 * _PairSearch(asked).ripple_db
     eased = eased.model_copy(update={"ripple_db": ripple_db, "rank": "flatness"})
-    if ripple_db < math.inf and (pairs := _found(eased)):
+    if ripple_db < math.inf and (pairs := _best_pairs(eased)):
         return f" The least ripple is {pairs[0].ripple_db:.3g} dB."
     return ""
 
@@ -329,30 +376,60 @@ def antialias(
     peak_db: float = 0.0,
     stopband: float | None = None,
     attenuation_db: float | None = None,
-    types: Sequence[str] = TYPES,
+    types: Sequence[PairType] | PairType = TYPES,
     shift_only: bool = False,
     rank: Rank = "balanced",
     count: int = 5,
 ) -> tuple[Pair, ...]:
-    """The best loops to pair with a moving average of `length`, or a CIC of `order` and `rate`.
+    """Find an LPF2, LPF4 or LPF7 with simple constants to pair with a moving average or a CIC.
 
-    The goal is a `cutoff`, met within the relative `tolerance`, or `ripple_db` (default 0.1) up to
-    `passband` (default: half the cutoff), or both. No pair rises above `peak_db`. Aliases count
-    from `stopband` on: by default the average's first null; or, if the rate falls (by `rate` or
-    `decimate`), the first frequency that folds into the passband. The loop runs at the input's
-    rate, or with `low_rate` after the rate change.
+    Give the average as `length`, or a CIC as `order` and `rate`. Give the goal as `cutoff`, or as
+    `passband` and `ripple_db`, or both. Frequencies are in hertz.
 
-    Up to `count` of each type are listed, the best first. A pair is left out if another of its
-    type is as good in flatness, alias rejection, adders and cutoff.
-    The "balanced" `rank` gives 1 dB of alias rejection for 1% of the cutoff, 2 dB for an adder,
-    4 dB for a division, and 3 dB for halving (ripple + 0.05 dB).
+    Args:
+        sample_rate: The input rate.
+        length: The length of a moving average, in samples.
+        decimate: A decimation ratio after that average. Default: none.
+        order: The order of a CIC decimator, in place of the average.
+        rate: The decimation ratio of that CIC.
+        low_rate: Run the low-pass after the decimation. Default: False, at the input rate.
+        cutoff: The pair's -3 dB point. Default: wherever it falls.
+        tolerance: The relative error allowed in `cutoff`. Default: 0.05.
+        passband: The passband edge. Default: half the cutoff; or with none, a quarter of the way
+            to the average's first null.
+        ripple_db: The most peak-to-peak ripple in the passband, in dB. Default: 0.1, or no limit if
+            there is a `cutoff`.
+        peak_db: The most gain anywhere, in dB. Default: 0.
+        stopband: Where aliases start to count. Default: the average's first null; or with
+            decimation, the first frequency that folds into the passband.
+        attenuation_db: The minimum attenuation from there on, in dB. Default: no limit.
+        types: The stage types to search. Default: "lpf2", "lpf4" and "lpf7".
+        shift_only: Search only constants that are powers of two. Default: False.
+        rank: Sort by "flatness", "alias" rejection, "adders", or "balanced" (the default). That is
+            a score in dB of alias gain, which adds 1 for each percent off the cutoff, 2 for each
+            adder, 4 for a division, and 3 for each doubling of (ripple + 0.05 dB).
+        count: The most pairs to list for each type. Default: 5.
+
+    Returns:
+        The pairs, the best first. One is left out if another of its type is as good in flatness,
+        alias rejection, adders and cutoff.
+
+    Raises:
+        InputError: No pair meets the goal. The message says what can be had.
+
+    Example:
+        >>> pair = fixfilt.antialias(sample_rate=48000, length=12, cutoff=2100, types=["lpf4"])[0]
+        >>> fixfilt.create(*pair.stages, sample_rate=48000, input="s16/15")
+        <Design filter: s16/15 to s16/15; moving_average, lpf4>
     """
-    asked = _Request(**locals())
-    if pairs := _found(asked):
+    asked = _PairRequest(**locals())
+    if pairs := _best_pairs(asked):
         return pairs
     limits = stated(asked, "ripple_db", "attenuation_db", "passband")
-    limits += ["cutoff", "tolerance"] if asked.cutoff else []
+    if asked.cutoff:
+        limits += ["cutoff", "tolerance"]
     raise InputError(
-        f"no {' or '.join(asked.types)} with such simple constants meets this goal.{_best(asked)} "
+        f"no {' or '.join(asked.types)} with such simple constants meets this goal."
+        f"{_best_achievable(asked)} "
         f"Ease {', '.join(f'`{key}`' for key in limits)} or `peak_db`; or shorten the average."
     )

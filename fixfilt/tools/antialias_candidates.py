@@ -25,12 +25,14 @@ def candidates(type: str, centre: float, zeros: Floats, shift_only: bool) -> Ite
 
     `zeros` is the greatest and least sin²(θ/2) of LPF7's zero.
     """
-    odd, none = _ODD[:1] if shift_only else _ODD, np.zeros((1, 2))
+    odd = _ODD[:1] if shift_only else _ODD
+    none = np.zeros((1, 2))  # For a constant that the type does not have.
     for m in odd:
         if type == "lpf2":
             values = [_constants(math.sqrt(centre) / 4, 2, m, odd), none, none]
         else:
-            low, high = max(centre / 32, LEAST_CONSTANT[1]), min(4, centre * 64)
+            low = max(centre / 32, LEAST_CONSTANT[1])
+            high = min(4, centre * 64)
             values = [
                 _constants(low, high, m, odd),
                 _constants(math.sqrt(low) / 16, min(2, 4 * math.sqrt(high)), m, odd),
@@ -42,12 +44,15 @@ def candidates(type: str, centre: float, zeros: Floats, shift_only: bool) -> Ite
 def choice_of(loop: Floats) -> LoopChoice:
     """One row, with its constants exact again."""
     alpha, beta, k = (_exact(loop[column], int(loop[DIVISOR])) for column in (ALPHA, BETA, K))
-    type = "lpf2" if not beta else "lpf4" if k == alpha / 4 else "lpf7"
-    constants = LpfConstants("bilinear", alpha, beta or None, k if type == "lpf7" else None)
-    return LoopChoice(type=type, constants=constants)
+    if not beta:
+        return LoopChoice(type="lpf2", constants=LpfConstants("bilinear", alpha))
+    if k == alpha / 4:
+        return LoopChoice(type="lpf4", constants=LpfConstants("bilinear", alpha, beta))
+    return LoopChoice(type="lpf7", constants=LpfConstants("bilinear", alpha, beta, k))
 
 
 def _exact(value: float, m: int) -> Fraction:
+    """The p/(m·2^e) that the float stands for. Eight bits are more than any p has."""
     mantissa, exponent = math.frexp(value * m)
     return Fraction(round(mantissa * 256), 256 * m) * Fraction(2) ** exponent
 

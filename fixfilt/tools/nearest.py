@@ -5,26 +5,30 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
 from fixfilt.design.catalogue import parse_stage
-from fixfilt.design.fields import Hertz, cycles, listed
-from fixfilt.design.filters.lpf import Lpf1, Lpf2, Lpf6, butterworth_beta, half_power_ratio
+from fixfilt.design.fields import Hertz, choice_list, cycles
+from fixfilt.design.filters.lpf import Lpf1, Lpf2, Lpf6
+from fixfilt.design.filters.lpf_base import butterworth_beta, half_power_ratio
 from fixfilt.design.filters.lpf_constants import LpfConstants
 from fixfilt.design.schema import Positive, Table, Whole, between
 from fixfilt.design.stage import StageSpec
 from fixfilt.result import Result
 
-TYPES = ("lpf1", "lpf2", "lpf6")
+NearestType = Literal["lpf1", "lpf2", "lpf6"]
+TYPES: tuple[NearestType, ...] = get_args(NearestType)
 
-_ROUGH, _FINE = 0.01, 0.0001  # how far LPF6's β may lie from Butterworth's, relatively
+# How far LPF6's β may lie from Butterworth's, relatively: at the most, and at the least.
+_ROUGH = 0.01
+_FINE = 0.0001
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LoopChoice(Result):
-    """A loop's constants, and what its integer form costs."""
+    """The constants of a small recursive filter, and what its integer form costs."""
 
     type: str
     constants: LpfConstants
@@ -36,15 +40,17 @@ class LoopChoice(Result):
 
     @property
     def stage(self) -> StageSpec:
+        """The filter as a stage, for `fixfilt.create`."""
         return parse_stage({"type": self.type, **self.keys})
 
     @property
     def damping(self) -> float | None:
+        """The damping ratio of a second-order filter; None for one of first order."""
         return self.constants.damping
 
     @property
     def adders(self) -> int:
-        """With products as shifts and adds. Rounding and the division are not counted."""
+        """The adders, with products as shifts and adds. Rounding and division are not counted."""
         return self.constants.adders
 
     @property
@@ -71,29 +77,33 @@ class LoopChoice(Result):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Setting(LoopChoice):
-    """One integer setting."""
+    """One integer setting that `nearest` found.
+
+    Example:
+        >>> setting = fixfilt.nearest(500, sample_rate=48000, types=["lpf1"])[0]
+        >>> setting.keys, round(setting.cutoff), setting.shift_only
+        ({'alpha': '1/16'}, 493, True)
+    """
 
     cutoff: float
     """The true half-power frequency, in hertz."""
     error: float
-    """`cutoff` over the wanted one, less 1."""
+    """The relative error of `cutoff` from the wanted one."""
 
     def __str__(self) -> str:
         return f"{super().__str__()}: -3 dB at {self.cutoff:.6g} Hz ({self.error:+.2%})"
 
 
-class _Request(Table):
+class _NearestRequest(Table):
     cutoff: Hertz
     sample_rate: Positive
-    types: Annotated[tuple[Literal["lpf1", "lpf2", "lpf6"], ...], BeforeValidator(listed)] = Field(
-        min_length=1
-    )
+    types: Annotated[tuple[NearestType, ...], BeforeValidator(choice_list)] = Field(min_length=1)
     count: Annotated[Whole, between(1, 1000)]
     shift_only: bool
 
 
 def _true_cutoff(c: LpfConstants) -> float:
-    """In cycles per sample. Nyquist, if the gain never falls to half power."""
+    """The -3 dB point in cycles per sample, or Nyquist if the gain never falls that far."""
     alpha = float(c.alpha)
     if c.kind == "backward":
         return math.asin(alpha / max(alpha, 2 * math.sqrt(1 - alpha))) / math.pi
@@ -120,17 +130,21 @@ def _butterworth(n: int, tolerance: float = _ROUGH) -> LpfConstants:
     return LpfConstants("bilinear", Fraction(1, n), beta)
 
 
-def _families(
+def _groups(
     type: str, f: float, count: int, shifts: int
 ) -> Iterator[tuple[list[LpfConstants], int]]:
-    """Settings around the cutoff `f`, and how many to list: any n first, and shifts only last."""
+    """Groups of settings around the cutoff `f`, each with how many of it to list.
+
+    The first group has any n, and the last only powers of two. LPF6 has a group between them, which
+    needs no division.
+    """
     t = math.tan(math.pi * f)
     if type == "lpf6":
         n = (1 + math.sqrt(2) * t + t**2) / (4 * t**2)
         # An error in β moves the cutoff as much. Keep it below half the step between two n.
         tolerance = min(_ROUGH, max(_FINE, 0.25 / n))
         yield [_butterworth(m, tolerance) for m in _around(n, count + 1, 1)], count
-        yield [*map(_butterworth, _powers_around(n, 1, 0))], min(count, 1)
+        yield [_butterworth(m) for m in _powers_around(n, 1, 0)], min(count, 1)
         roots = _powers_around(math.sqrt(2 * n), shifts, 2)
         yield [LpfConstants("bilinear", Fraction(2, m * m), Fraction(2, m)) for m in roots], shifts
         return
@@ -147,32 +161,45 @@ def nearest(
     cutoff: float,
     *,
     sample_rate: float | Fraction,
-    types: Sequence[str] = TYPES,
+    types: Sequence[NearestType] | NearestType = TYPES,
     count: int = 3,
     shift_only: bool = False,
 ) -> tuple[Setting, ...]:
-    """The settings nearest `cutoff` (in hertz), type by type, the nearest first.
+    """Find the integer settings of LPF1, LPF2 and LPF6 that come nearest a cutoff.
 
-    LPF1 has α = 1/n, LPF2 α = 2/n, and LPF6 α = 1/n with β within 1% of Butterworth's. To the
-    `count` nearest of each type come the nearest with no division, and the two nearest whose
-    constants are all powers of two. With `shift_only`, only those last are listed, `count` of them.
+    LPF1 has α = 1/n, LPF2 α = 2/n, and LPF6 α = 1/n with β within 1% of Butterworth's. The nearest
+    setting with no division, and the two nearest with only shifts, are always among those found.
+
+    Args:
+        cutoff: The wanted -3 dB point, in hertz.
+        sample_rate: The filter's sample rate, in hertz.
+        types: The stage types to list. Default: "lpf1", "lpf2" and "lpf6".
+        count: How many of the nearest to list for each type. Default: 3.
+        shift_only: List only settings whose constants are all powers of two. Default: False.
+
+    Returns:
+        The settings, type by type, the nearest first.
+
+    Example:
+        >>> setting = fixfilt.nearest(500, sample_rate=48000, types=["lpf1"])[0]
+        >>> setting
+        lpf1 with alpha = 1/16: -3 dB at 493.209 Hz (-1.36%)
+        >>> design = fixfilt.create(setting.stage, sample_rate=48000, input="s16/15")
     """
-    asked = _Request(**locals())
+    asked = _NearestRequest(**locals())
     f = cycles("cutoff", asked.cutoff, asked.sample_rate)
 
     def distance(constants: LpfConstants) -> float:
         return abs(math.log(_true_cutoff(constants) / f))
 
-    counts = (0, asked.count) if asked.shift_only else (asked.count, 2)
+    general_count = 0 if asked.shift_only else asked.count
+    shift_count = asked.count if asked.shift_only else 2
     settings = []
     for type in dict.fromkeys(asked.types):
-        families = _families(type, f, *counts)
-        chosen = {
-            constants: None
-            for family, most in families
-            for constants in sorted((c for c in family if c.buildable), key=distance)[:most]
-        }
-        for c in sorted(chosen, key=distance):
+        chosen = []
+        for group, most in _groups(type, f, general_count, shift_count):
+            chosen += sorted((c for c in group if c.buildable), key=distance)[:most]
+        for c in sorted(dict.fromkeys(chosen), key=distance):
             true = _true_cutoff(c)
             hertz = true * asked.sample_rate
             settings.append(Setting(type=type, constants=c, cutoff=hertz, error=true / f - 1))
@@ -187,4 +214,5 @@ def nearest_to(
         return ()
     f = _true_cutoff(stage.constants(sample_rate))
     cutoff = min(max(f, 1e-6), 0.499) * float(sample_rate)
-    return nearest(cutoff, sample_rate=sample_rate, types=[stage.type], count=count)
+    types = [type for type in TYPES if type == stage.type]
+    return nearest(cutoff, sample_rate=sample_rate, types=types, count=count)

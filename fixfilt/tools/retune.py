@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from fixfilt.analysis.coefficients import chain_error, response_error
 from fixfilt.design.catalogue import parse_stage
@@ -26,9 +26,12 @@ _WIRE = Section(*map(Fraction, (1, 0, 0, 0, 0)))
 _SAME_RESPONSE = 1e-9
 _REBUILD = 'Build the core with coefficients = "{}", or from this design.'
 
+DatapathT = TypeVar("DatapathT", bound=Datapath)
+"""A retuned `Design` is a `Design`, which this layer cannot name."""
+
 
 @dataclass(frozen=True, repr=False)
-class Retuning(Result):
+class Retuning(Result, Generic[DatapathT]):
     """New codes for every writable coefficient, and what can be promised of them.
 
     It has `passed` if the built core keeps its ranges, error bound and response with these codes.
@@ -41,7 +44,7 @@ class Retuning(Result):
         (True, [0, 1, 2, 3, 4])
     """
 
-    design: Datapath
+    design: DatapathT
     """What the core computes after the swap."""
     guarantees: Guarantees
     response_error: float
@@ -210,7 +213,7 @@ def _response_error(datapath: Datapath) -> float:
     return chain_error(stages, datapath.sample_rate)[0]
 
 
-def retune(datapath: Datapath, *new: Spec | StageSpec | Mapping[str, Any]) -> Retuning:
+def retune(datapath: DatapathT, *new: Spec | StageSpec | Mapping[str, Any]) -> Retuning[DatapathT]:
     """The writes for a new design: a whole spec, all the stages, or just the writable ones.
 
     A stage may change its type, and may have fewer sections. A spec may change the sample rate.

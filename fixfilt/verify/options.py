@@ -2,6 +2,9 @@
 
 from typing import Literal, get_args
 
+SimulatorName = Literal["auto", "amaranth", "icarus", "verilator"]
+"""What runs a core. "auto" uses what is installed."""
+
 Effort = Literal["quick", "standard", "thorough"]
 """How long a verification runs. "quick" leaves out the stimuli that must be searched for."""
 

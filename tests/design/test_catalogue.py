@@ -44,6 +44,13 @@ def test_every_key_is_described_and_gives_its_range(stage):
     ("table", "message"),
     [
         ({"type": "low_pass"}, "Did you mean `lowpass`"),
+        ({"type": "EMA"}, "Did you mean `lpf1`"),
+        ({"type": "leaky integrator"}, "Did you mean `lpf1`"),
+        ({"type": "cic"}, "Did you mean `cic_decimator`"),
+        ({"type": "iir"}, "Did you mean `biquad`"),
+        ({"type": "boxcar"}, "Did you mean `moving_average`"),
+        ({"type": "butterworth"}, 'Did you mean `lowpass`.* family = "butterworth"'),
+        ({"type": "cheby2"}, 'family = "chebyshev2"'),
         ({"type": 7}, "no stage type. Use one of: lowpass"),
         ({"alpha": "1/2"}, "`type` is missing"),
         ("lpf1", "is not a stage"),

@@ -15,8 +15,8 @@ from fixfilt.design.schema import Real
 from fixfilt.design.sos import Cascade, CascadeSpec
 from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError
-from fixfilt.fixed import linear
 from fixfilt.fixed.limits import MAX_ORDER
+from fixfilt.fixed.linear import AnalogFilter
 from fixfilt.response.transfer import quadratic_roots
 
 Method = Literal["bilinear", "backward"]
@@ -36,7 +36,9 @@ def _substituted(
     polynomial: Polynomial, order: int, scale: float, method: Method
 ) -> list[Fraction]:
     """A polynomial in s (highest power first) as one in 1/z, over a denominator of `order`."""
-    top, bottom = (scale, -scale), (1, int(method == "bilinear"))
+    # s = top/bottom, each a polynomial in 1/z.
+    top = (scale, -scale)
+    bottom = (1, 1) if method == "bilinear" else (1, 0)
     total = [Fraction(0)] * (order + 1)
     for power, coefficient in enumerate(reversed(polynomial)):
         term = [Fraction(coefficient)]
@@ -53,14 +55,13 @@ def digital_row(
 
     The arithmetic is exact, so the gain at DC is kept however low the poles are.
     """
-    order, padding = len(denominator) - 1, [Fraction(0)] * (3 - len(denominator))
+    order = len(denominator) - 1
+    padding = [Fraction(0)] * (2 - order)
     b, a = (_substituted(p, order, scale, method) + padding for p in (numerator, denominator))
     return b + a
 
 
-def analog_of(
-    numerator: Polynomial, denominator: Polynomial, unit: float = 1.0
-) -> linear.AnalogFilter:
+def analog_of(numerator: Polynomial, denominator: Polynomial, unit: float = 1.0) -> AnalogFilter:
     """The zeros, poles and gain of two polynomials in s/`unit`, highest power first."""
 
     def factored(polynomial: Polynomial) -> tuple[tuple[complex, ...], float]:
@@ -68,8 +69,9 @@ def analog_of(
         roots = quadratic_roots(*([0.0] * (3 - len(p)) + p)) if len(p) <= 3 else np.roots(p)
         return tuple(complex(root) * unit for root in roots), p[0] / unit ** len(roots)
 
-    (zeros, above), (poles, below) = factored(numerator), factored(denominator)
-    return linear.AnalogFilter(zeros, poles, above / below)
+    zeros, numerator_gain = factored(numerator)
+    poles, denominator_gain = factored(denominator)
+    return AnalogFilter(zeros, poles, numerator_gain / denominator_gain)
 
 
 def _root(value: Any) -> complex:
@@ -92,7 +94,9 @@ Root = Annotated[complex, PlainValidator(_root), PlainSerializer(lambda r: [r.re
 
 def _factors(key: str, roots: Iterable[complex]) -> list[list[Fraction]]:
     """Real factors in s: a quadratic for each conjugate pair, then one for each real root."""
-    left, quadratics, linears = list(roots), [], []
+    left = list(roots)
+    quadratics = []
+    linears = []
     while left:
         root = left.pop()
         real, imaginary = Fraction(root.real), Fraction(root.imag)
@@ -112,24 +116,53 @@ def _factors(key: str, roots: Iterable[complex]) -> list[list[Fraction]]:
 
 
 class Analog(CascadeSpec):
-    """Any stable analog filter, as polynomials in s or as zeros and poles in rad/s."""
+    """Any stable analog filter, as polynomials in s or as zeros and poles in rad/s.
+
+    Give `numerator` and `denominator`; or `zeros`, `poles` and `gain`.
+
+    Args:
+        numerator: The numerator's coefficients in s (rad/s), highest power first.
+        denominator: The denominator's coefficients, likewise.
+        zeros: The zeros in rad/s, as in ["200j", "-200j"].
+        poles: The poles in rad/s, as in [-5, "-10+200j", "-10-200j"].
+        gain: k of scipy's zeros, poles and gain.
+        method: The transform from s to z. One of "bilinear", "backward". Default: "bilinear".
+        prewarp_frequency: Where the bilinear transform is prewarped to match, in hertz.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Analog(numerator=[1], denominator=[1e-3, 1])
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> print(f"{design.response().magnitude_db(1000 / (2 * np.pi)):.1f} dB")
+        -3.0 dB
+    """
 
     type = "analog"
 
     numerator: tuple[Real, ...] | None = Field(
-        default=None, description="a polynomial in s (rad/s), highest power first"
+        default=None, description="the numerator's coefficients in s (rad/s), highest power first"
     )
     denominator: tuple[Real, ...] | None = Field(
-        default=None, description="the polynomial below it"
+        default=None, description="the denominator's coefficients, likewise"
     )
     zeros: tuple[Root, ...] | None = Field(
-        default=None, description='in rad/s, as in ["200j", "-200j"]'
+        default=None, description='the zeros in rad/s, as in ["200j", "-200j"]'
     )
     poles: tuple[Root, ...] | None = Field(
-        default=None, description='in rad/s, as in [-5, "-10+200j", "-10-200j"]'
+        default=None, description='the poles in rad/s, as in [-5, "-10+200j", "-10-200j"]'
     )
     gain: Real | None = Field(default=None, description="k of scipy's zeros, poles and gain")
-    method: Method = Field(default="bilinear", description="how s becomes z")
+    method: Method = Field(default="bilinear", description="the transform from s to z")
     prewarp_frequency: Hertz | None = Field(
         default=None, description="where the bilinear transform is prewarped to match, in hertz"
     )
@@ -146,11 +179,11 @@ class Analog(CascadeSpec):
             forbid(self, "zeros", "gain", by="`denominator`")
         return self
 
-    def _analog(self) -> linear.AnalogFilter:
+    def _analog(self) -> AnalogFilter:
         if self.poles is not None:
             if not self.gain:
                 raise InputError("gain = 0 leaves no signal. Give another.")
-            return linear.AnalogFilter(self.zeros or (), self.poles, self.gain)
+            return AnalogFilter(self.zeros or (), self.poles, self.gain)
         for key in ("numerator", "denominator"):
             sizes = [abs(c) for c in getattr(self, key) if c]
             if not sizes or len(getattr(self, key)) > _MAX_POLYNOMIAL_ORDER + 1:
@@ -163,7 +196,8 @@ class Analog(CascadeSpec):
         return analog_of(self.numerator or (), self.denominator or ())
 
     def prototype(self, context: DesignContext) -> Cascade:
-        analog, rate = self._analog(), float(context.sample_rate)
+        analog = self._analog()
+        rate = float(context.sample_rate)
         if not max(1, len(analog.zeros)) <= len(analog.poles) <= MAX_ORDER:
             raise InputError(
                 f"the filter has {len(analog.zeros)} zeros and {len(analog.poles)} poles. "
@@ -177,10 +211,13 @@ class Analog(CascadeSpec):
         scale = 2 * rate if self.method == "bilinear" else rate
         if (matched := self.prewarp_frequency) is not None:
             scale = math.tau * matched / warp("prewarp_frequency", matched, rate)
-        below, above = _factors("poles", analog.poles), _factors("zeros", analog.zeros)
-        above += [[Fraction(1)]] * (len(below) - len(above))
-        rows, gain = [], Fraction(analog.gain)
-        for numerator, denominator in zip(above, below, strict=True):
+        denominators = _factors("poles", analog.poles)
+        numerators = _factors("zeros", analog.zeros)
+        numerators += [[Fraction(1)]] * (len(denominators) - len(numerators))
+        # Each numerator is normalized, and the first section gets the whole gain.
+        rows = []
+        gain = Fraction(analog.gain)
+        for numerator, denominator in zip(numerators, denominators, strict=True):
             row = digital_row(numerator, denominator, scale, self.method)
             size = max(map(abs, row[:3])) / row[3]
             rows.append([b / size for b in row[:3]] + row[3:])

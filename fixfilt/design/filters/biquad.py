@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from fixfilt.design.fields import forbid, one_of, require
 from fixfilt.design.filters.analog import Root
-from fixfilt.design.filters.factoring import Rows, from_polynomials, from_roots
+from fixfilt.design.filters.factoring import ExactSos, from_polynomials, from_roots
 from fixfilt.design.schema import Real, Whole, between
 from fixfilt.design.sos import Cascade, CascadeSpec
 from fixfilt.design.stage import DesignContext
@@ -29,20 +29,54 @@ _COMPANIONS = {
 
 
 class Biquad(CascadeSpec):
-    """A cascade from sections, polynomials, zeros and poles, or a CMSIS-DSP array."""
+    """A cascade of biquads from sections, polynomials, zeros and poles, or a CMSIS-DSP array.
+
+    Give `sos`, with `gains` if it is MATLAB's; or `b` and `a`; or `zeros`, `poles` and `gain`; or
+    one of the CMSIS-DSP arrays. `fixfilt.read_coefficients` reads these keys from a file.
+
+    Args:
+        sos: Second-order sections, as scipy's rows of b0 b1 b2 a0 a1 a2.
+        gains: MATLAB's G: one for all, or one a section and one at the end.
+        b: The numerator, in powers of 1/z.
+        a: The denominator, likewise.
+        zeros: The zeros, in the z plane.
+        poles: The poles, in the z plane.
+        gain: k of scipy's zeros, poles and gain.
+        cmsis_q15: b0, 0, b1, b2, a1, a2 for each section, feedback added.
+        cmsis_q31: b0, b1, b2, a1, a2 for each section, feedback added.
+        cmsis_f32: As `cmsis_q31`, in real values.
+        post_shift: CMSIS-DSP's postShift, for `cmsis_q15` or `cmsis_q31`.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Biquad(sos=[[0.125, 0.25, 0.125, 1, -1, 0.5]])
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> design.run([8000, 0, 0, 0], raw=True).tolist()
+        [1000, 3000, 3500, 2000]
+    """
 
     type = "biquad"
 
     sos: tuple[tuple[Real, ...], ...] | None = Field(
-        default=None, description="rows of b0 b1 b2 a0 a1 a2"
+        default=None, description="second-order sections, as scipy's rows of b0 b1 b2 a0 a1 a2"
     )
     gains: tuple[Real, ...] | None = Field(
         default=None, description="MATLAB's G: one for all, or one a section and one at the end"
     )
     b: tuple[Real, ...] | None = Field(default=None, description="the numerator, in powers of 1/z")
     a: tuple[Real, ...] | None = Field(default=None, description="the denominator, likewise")
-    zeros: tuple[Root, ...] | None = Field(default=None, description="in the z plane")
-    poles: tuple[Root, ...] | None = Field(default=None, description="in the z plane")
+    zeros: tuple[Root, ...] | None = Field(default=None, description="the zeros, in the z plane")
+    poles: tuple[Root, ...] | None = Field(default=None, description="the poles, in the z plane")
     gain: Real | None = Field(default=None, description="k of scipy's zeros, poles and gain")
     cmsis_q15: tuple[Whole, ...] | None = Field(
         default=None, description="b0, 0, b1, b2, a1, a2 for each section, feedback added"
@@ -50,9 +84,11 @@ class Biquad(CascadeSpec):
     cmsis_q31: tuple[Whole, ...] | None = Field(
         default=None, description="b0, b1, b2, a1, a2 for each section, feedback added"
     )
-    cmsis_f32: tuple[Real, ...] | None = Field(default=None, description="as cmsis_q31")
+    cmsis_f32: tuple[Real, ...] | None = Field(
+        default=None, description="as `cmsis_q31`, in real values"
+    )
     post_shift: Annotated[Whole, between(0, 31)] | None = Field(
-        default=None, description="of cmsis_q15 or cmsis_q31"
+        default=None, description="CMSIS-DSP's postShift, for `cmsis_q15` or `cmsis_q31`"
     )
 
     @field_validator("sos", mode="before")
@@ -68,9 +104,10 @@ class Biquad(CascadeSpec):
 
     @field_validator(*_CMSIS_WORDS, mode="before")
     @classmethod
-    def _rows_in_turn(cls, rows: object) -> object:
-        nested = isinstance(rows, list) and all(isinstance(row, list) for row in rows)
-        return [cell for row in rows for cell in row] if nested else rows  # type: ignore[attr-defined]
+    def _flattened(cls, rows: object) -> object:
+        if isinstance(rows, list) and all(isinstance(row, list) for row in rows):
+            return [cell for row in rows for cell in row]
+        return rows
 
     @field_validator("sos")
     @classmethod
@@ -103,20 +140,24 @@ class Biquad(CascadeSpec):
         return str(one_of(self, *_COMPANIONS))
 
     def prototype(self, context: DesignContext) -> Cascade:
-        key, format = self._convention, None
+        key = self._convention
+        format = None  # Of coefficients that are given as integers.
         if self.b is not None and self.a is not None:
             rows = from_polynomials(self.b, self.a)
             given = max(len(self.b), len(self.a)) <= 3
             format = _integer_format(rows) if given else None
         elif self.poles is not None:
-            rows, given = from_roots(self.zeros or (), self.poles, self.gain or 0.0), False
+            rows = from_roots(self.zeros or (), self.poles, self.gain or 0.0)
+            given = False
         elif self.sos is not None:
-            rows, given = _with_gains(self.sos, self.gains or (1.0,)), True
+            rows = _with_gains(self.sos, self.gains or (1.0,))
+            given = True
             format = _integer_format(rows)
         else:
-            word, shift, given = _CMSIS_WORDS[key], self.post_shift or 0, True
-            format = Format(True, word, word - 1 - shift) if word else None
+            if word := _CMSIS_WORDS[key]:
+                format = Format(True, word, word - 1 - (self.post_shift or 0))
             rows = _cmsis_rows(key, getattr(self, key), format)
+            given = True
         if format is None or self.coefficients or self.form == "delta":
             return self.cascade(rows, given=given)
         # Someone has quantized these already: rounding them again would change the filter.
@@ -125,7 +166,7 @@ class Biquad(CascadeSpec):
         return keys.cascade(rows, given=True, choices=(kept,))
 
 
-def _with_gains(sos: Sequence[Sequence[float]], gains: Sequence[float]) -> Rows:
+def _with_gains(sos: Sequence[Sequence[float]], gains: Sequence[float]) -> ExactSos:
     """MATLAB scales each section's input, and then the output."""
     count = len(sos)
     if len(gains) not in (1, count, count + 1):
@@ -139,7 +180,7 @@ def _with_gains(sos: Sequence[Sequence[float]], gains: Sequence[float]) -> Rows:
     return rows
 
 
-def _integer_format(rows: Rows) -> Format | None:
+def _integer_format(rows: ExactSos) -> Format | None:
     """The format of rows that are integers over one power of two, as with a0 = 16384."""
     a0 = rows[0][3]
     whole = all(value.denominator == 1 and row[3] == a0 for row in rows for value in row)
@@ -149,7 +190,7 @@ def _integer_format(rows: Rows) -> Format | None:
     return Format.holding(min(codes), max(codes), int(a0).bit_length() - 1)
 
 
-def _cmsis_rows(key: str, values: Sequence[float], format: Format | None) -> Rows:
+def _cmsis_rows(key: str, values: Sequence[float], format: Format | None) -> ExactSos:
     size = 6 if key == "cmsis_q15" else 5
     layout = Biquad.model_fields["cmsis_q15" if size == 6 else "cmsis_q31"].description
     if len(values) % size or not 1 <= len(values) // size <= MAX_ORDER // 2:
@@ -164,7 +205,8 @@ def _cmsis_rows(key: str, values: Sequence[float], format: Format | None) -> Row
                 f"`{key}` has {value}, which is no {format.word}-bit code. "
                 f"Use {format.min_code} to {format.max_code}."
             )
-    rows, unit = [], format.lsb if format else 1
+    unit = format.lsb if format else 1
+    rows = []
     for start in range(0, len(values), size):
         b0, *_, b1, b2, a1, a2 = (Fraction(value) * unit for value in values[start : start + size])
         rows.append([b0, b1, b2, Fraction(1), -a1, -a2])

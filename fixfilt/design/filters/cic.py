@@ -17,14 +17,16 @@ from fixfilt.fixed.linear import Linear
 class CicSpec(StageSpec):
     """The keys of both kinds of CIC filter."""
 
-    order: CicOrder = Field(description="the number of integrators, and of combs")
-    rate: Rate = Field(description="the factor by which the sample rate changes")
-    delay: CicDelay = Field(1, description="each comb's delay")
+    order: CicOrder = Field(description="N, the number of integrators and of combs")
+    rate: Rate = Field(description="R, the decimation or interpolation ratio")
+    delay: CicDelay = Field(default=1, description="M, the differential delay of each comb")
     gain: Literal["exact", "shift", "none"] = Field(
-        "exact", description="unity at DC, scaled by a power of two, or left as it is"
+        default="exact",
+        description="make the DC gain unity, shift it to at most unity, or leave it",
     )
     rates: tuple[Rate, ...] | None = Field(
-        None, description='the rates that can be set at run time, as [8, 16, 32] or "8..32"'
+        default=None,
+        description='the ratios that can be set at run time, as [8, 16, 32] or "8..32"',
     )
 
     @field_validator("rates", mode="before")
@@ -61,7 +63,8 @@ class CicSpec(StageSpec):
 
     def raw_gain(self, rate: int) -> int:
         """The gain at DC before it is corrected."""
-        return (rate * self.delay) ** self.order // (rate if self.interpolates else 1)
+        gain = (rate * self.delay) ** self.order
+        return gain // rate if self.interpolates else gain
 
     def divisor(self, rate: int) -> int:
         """What the `gain` key divides by."""
@@ -81,15 +84,58 @@ class CicSpec(StageSpec):
 
 
 class CicDecimator(CicSpec):
-    """`order` integrators, a rate change of `rate`, and `order` combs of `delay` samples."""
+    """A CIC decimator: N integrators, downsampling by R, and N combs of delay M.
+
+    Args:
+        order: N, the number of integrators and of combs. From 1 to 16. Required.
+        rate: R, the decimation or interpolation ratio. From 1 to 1048576. Required.
+        prune: Drop low bits along the chain: Hogenauer pruning. Default: False.
+        delay: M, the differential delay of each comb. From 1 to 1024. Default: 1.
+        gain: Make the DC gain unity, shift it to at most unity, or leave it. One of "exact",
+            "shift", "none". Default: "exact".
+        rates: The ratios that can be set at run time, as [8, 16, 32] or "8..32". From 1 to 1048576.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.CicDecimator(order=4, rate=25)
+        >>> design = fixfilt.create(stage, sample_rate=1_200_000, input="s16/15")
+        >>> int(design.output_rate)
+        48000
+    """
 
     type = "cic_decimator"
 
-    prune: bool = Field(False, description="drop low bits along the chain, by Hogenauer's rule")
+    prune: bool = Field(
+        default=False, description="drop low bits along the chain: Hogenauer pruning"
+    )
 
 
 class CicInterpolator(CicSpec):
-    """`order` combs of `delay` samples, a rate change of `rate`, and `order` integrators."""
+    """A CIC interpolator: N combs of delay M, upsampling by R, and N integrators.
+
+    Args:
+        order: N, the number of integrators and of combs. From 1 to 16. Required.
+        rate: R, the decimation or interpolation ratio. From 1 to 1048576. Required.
+        delay: M, the differential delay of each comb. From 1 to 1024. Default: 1.
+        gain: Make the DC gain unity, shift it to at most unity, or leave it. One of "exact",
+            "shift", "none". Default: "exact".
+        rates: The ratios that can be set at run time, as [8, 16, 32] or "8..32". From 1 to 1048576.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.CicInterpolator(order=2, rate=4)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> design.run([400, 400], raw=True).tolist()
+        [100, 200, 300, 400, 400, 400, 400, 400]
+    """
 
     type = "cic_interpolator"
 

@@ -25,7 +25,6 @@ from fixfilt.design.fields import (
     text,
     warp,
 )
-from fixfilt.design.filters import order as tolerance
 from fixfilt.design.filters.families import (
     ClassicalDesign,
     at_hertz,
@@ -35,6 +34,7 @@ from fixfilt.design.filters.families import (
     transformed,
     zpk,
 )
+from fixfilt.design.filters.order import estimate_order, symmetric
 from fixfilt.design.schema import Whole, between
 from fixfilt.design.sos import Cascade, CascadeSpec
 from fixfilt.design.stage import DesignContext
@@ -43,10 +43,12 @@ from fixfilt.fixed.limits import MAX_ORDER
 from fixfilt.fixed.linear import AnalogFilter, Linear, Scheme
 from fixfilt.response.transfer import DigitalTransfer, quadratic_roots
 
-Family = Literal["butterworth", "chebyshev1", "chebyshev2", "elliptic", "bessel"]
+FilterFamily = Literal["butterworth", "chebyshev1", "chebyshev2", "elliptic", "bessel"]
 
 _MAX_BESSEL_ORDER = 64  # scipy's root finder fails a little above it.
-_CUTOFF_MEANING = "-3 dB; chebyshev1, elliptic: the passband's end; chebyshev2: the stopband's"
+_CUTOFF_MEANING = (
+    "-3 dB, but the passband edge for chebyshev1 and elliptic, and the stopband edge for chebyshev2"
+)
 _WIDTH_KEYS = ("q", "bandwidth", "octaves")
 _SHAPE_KEYS = {
     "butterworth": (),
@@ -60,19 +62,24 @@ _SHAPE_KEYS = {
 class Classical(CascadeSpec):
     """Give `order` and `cutoff`; or `passband`, `stopband`, `ripple_db` and `attenuation_db`."""
 
+    _public_members = ("type", "design")
     _edge_order: ClassVar[str]
+    """The mask's edges from DC upward: p for a passband edge, s for a stopband edge."""
     _raised_order: int | None = None
 
-    family: Family = Field(default="butterworth", description="the shape of the response")
+    family: FilterFamily = Field(default="butterworth", description="the shape of the response")
     order: Annotated[Whole, between(1, MAX_ORDER), KeyRange(1, MAX_ORDER)] | None = Field(
-        default=None, description="of the low-pass prototype; a band filter has twice the poles"
+        default=None,
+        description="the order of the low-pass prototype; a band filter has twice the poles",
     )
-    ripple_db: RippleDb | None = Field(default=None, description="the passband's depth below 0 dB")
+    ripple_db: RippleDb | None = Field(
+        default=None, description="the passband ripple, in dB below unity"
+    )
     attenuation_db: AttenuationDb | None = Field(
-        default=None, description="the least loss in the stopband"
+        default=None, description="the minimum stopband attenuation, in dB"
     )
     norm: Literal["mag", "phase", "delay"] | None = Field(
-        default=None, description="what a Bessel filter's cutoff means, as in scipy; default mag"
+        default=None, description="what a Bessel filter's cutoff means, as in scipy; default: mag"
     )
 
     def _edges(self, key: str) -> tuple[float, ...]:
@@ -84,13 +91,13 @@ class Classical(CascadeSpec):
         return bool(stated(self, "passband", "stopband"))
 
     @property
-    def _most(self) -> int:
-        return MAX_ORDER // (1 + isinstance(self, _Band))
+    def _max_order(self) -> int:
+        return MAX_ORDER // 2 if isinstance(self, _TwoEdges) else MAX_ORDER
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         family = f'family = "{self.family}"'
-        most = _MAX_BESSEL_ORDER if self.family == "bessel" else self._most
+        most = _MAX_BESSEL_ORDER if self.family == "bessel" else self._max_order
         if (self.order or 0) > most:
             raise InputError(f"order = {self.order} is out of range. Use 1 to {most}.")
         if self.family != "bessel":
@@ -139,9 +146,12 @@ class Classical(CascadeSpec):
         assert self.ripple_db and self.attenuation_db
         edges = [0.0, *self._rising_edges(), sample_rate / 2]
         bands = list(zip(edges[::2], edges[1::2], strict=True))
-        outer, inner = tuple(bands[::2]), tuple(bands[1::2])
-        passbands, stopbands = (outer, inner) if self._edge_order[0] == "p" else (inner, outer)
-        return Scheme(passbands, stopbands, self.ripple_db, self.attenuation_db)
+        # Passbands and stopbands alternate.
+        if self._edge_order.startswith("p"):
+            passbands, stopbands = bands[::2], bands[1::2]
+        else:
+            stopbands, passbands = bands[::2], bands[1::2]
+        return Scheme(tuple(passbands), tuple(stopbands), self.ripple_db, self.attenuation_db)
 
     def _cutoffs(self, sample_rate: float) -> tuple[float, ...]:
         return self._edges("cutoff")
@@ -153,8 +163,8 @@ class Classical(CascadeSpec):
     def _planned(self, selectivity: float) -> tuple[AnalogFilter, list[str]]:
         assert self.ripple_db and self.attenuation_db
         order = self.order or self._raised_order
-        plan = tolerance.plan(
-            self.family, selectivity, self.ripple_db, self.attenuation_db, order, self._most
+        plan = estimate_order(
+            self.family, selectivity, self.ripple_db, self.attenuation_db, order, self._max_order
         )
         prototype = lowpass_prototype(
             self.family, plan.order, plan.ripple_db, plan.attenuation_db, "mag"
@@ -177,7 +187,15 @@ class Classical(CascadeSpec):
         return replace(prototype, gain=prototype.gain * 10 ** (-plan.headroom_db / 20)), choices
 
     def design(self, sample_rate: float | Fraction) -> ClassicalDesign:
-        """The floating-point design at `sample_rate`, with its prototype and warped edges."""
+        """Each step of the floating-point design: prototype, prewarped edges, roots, sections.
+
+        Args:
+            sample_rate: The rate at this stage's input, in hertz.
+
+        Example:
+            >>> len(fixfilt.stages.Lowpass(order=4, cutoff=5000).design(48000).sos)
+            2
+        """
         rate = float(sample_rate)
         if not 0 < rate < math.inf:
             raise InputError(f"sample_rate = {sample_rate}. Use a positive rate in hertz.")
@@ -185,16 +203,17 @@ class Classical(CascadeSpec):
         keys = ("passband", "stopband") if self._has_scheme else ("cutoff",)
         given = {k: self._edges(k) if self._has_scheme else self._cutoffs(rate) for k in keys}
         warped = {k: tuple(scale * warp(k, edge, rate) for edge in given[k]) for k in keys}
-        tightened, choices = warped, list[str]()
+        tightened = warped
+        choices: list[str] = []
         if self._has_scheme:
-            bands = tolerance.symmetric(warped["passband"], warped["stopband"])
+            bands = symmetric(warped["passband"], warped["stopband"])
             tightened = {"passband": bands.passband, "stopband": bands.stopband}
             prototype, choices = self._planned(bands.selectivity)
-            choices += [
-                f"{key}, warped: {edges_text(warped[key])}"
-                + f"; tightened: {edges_text(tightened[key])}" * (tightened[key] != warped[key])
-                for key in keys
-            ]
+            for key in keys:
+                choice = f"{key}, warped: {edges_text(warped[key])}"
+                if tightened[key] != warped[key]:
+                    choice += f"; tightened: {edges_text(tightened[key])}"
+                choices.append(choice)
         else:
             prototype = self._lowpass()
         edges = tightened[keys[0]]
@@ -217,7 +236,7 @@ class Classical(CascadeSpec):
         if not self._has_scheme or self.order is not None:
             return None
         order = self.design(sample_rate).order
-        if order == self._most:
+        if order == self._max_order:
             return None
         raised = self.model_copy()
         raised._raised_order = order + 1
@@ -237,13 +256,20 @@ class Classical(CascadeSpec):
 
 
 class _OneEdge(Classical):
-    cutoff: Hertz | None = Field(default=None, description=f"in hertz: {_CUTOFF_MEANING}")
+    cutoff: Hertz | None = Field(default=None, description=f"the edge, in hertz: {_CUTOFF_MEANING}")
     frequency: Hertz | None = Field(
-        default=None, description="the natural frequency of one section, in place of `cutoff`"
+        default=None,
+        description="the natural frequency of one section in hertz, in place of `cutoff`",
     )
-    q: Quality | None = Field(default=None, description="of that section: its gain at `frequency`")
-    passband: Hertz | None = Field(default=None, description="a scheme's passband edge, in hertz")
-    stopband: Hertz | None = Field(default=None, description="a scheme's stopband edge, in hertz")
+    q: Quality | None = Field(
+        default=None, description="the Q of that section, which is its gain at `frequency`"
+    )
+    passband: Hertz | None = Field(
+        default=None, description="a tolerance mask's passband edge, in hertz"
+    )
+    stopband: Hertz | None = Field(
+        default=None, description="a tolerance mask's stopband edge, in hertz"
+    )
 
     def _check_cutoff(self) -> None:
         if one_of(self, "cutoff", "frequency") == "cutoff":
@@ -273,21 +299,25 @@ class _OneEdge(Classical):
         return zpk((), quadratic_roots(1, 1 / self.q, 1), 1)
 
 
-class _Band(Classical):
+class _TwoEdges(Classical):
     cutoff: Edges | None = Field(
         default=None, description=f"both edges, in hertz: {_CUTOFF_MEANING}"
     )
-    frequency: Hertz | None = Field(default=None, description="the centre, in place of `cutoff`")
-    q: Quality | None = Field(default=None, description="centre over width, both prewarped")
-    bandwidth: Hertz | None = Field(
-        default=None, description="the distance between the edges, in hertz"
+    frequency: Hertz | None = Field(
+        default=None, description="the centre in hertz, in place of `cutoff`"
     )
-    octaves: Octaves | None = Field(default=None, description="that distance, in octaves")
+    q: Quality | None = Field(default=None, description="the Q: centre over width, both prewarped")
+    bandwidth: Hertz | None = Field(
+        default=None, description="the width between the edges in hertz, in place of `q`"
+    )
+    octaves: Octaves | None = Field(
+        default=None, description="that width in octaves, in place of `q`"
+    )
     passband: Edges | None = Field(
-        default=None, description="a scheme's two passband edges, in hertz"
+        default=None, description="a tolerance mask's two passband edges, in hertz"
     )
     stopband: Edges | None = Field(
-        default=None, description="a scheme's two stopband edges, in hertz"
+        default=None, description="a tolerance mask's two stopband edges, in hertz"
     )
 
     def _check_cutoff(self) -> None:
@@ -318,28 +348,182 @@ class _Band(Classical):
 
 
 class Lowpass(_OneEdge):
-    """A Butterworth, Chebyshev, elliptic or Bessel low-pass filter, or one section with a Q."""
+    """A Butterworth, Chebyshev, elliptic or Bessel low-pass filter, or one section with a Q.
+
+    Give `order` and `cutoff`; or `frequency` and `q` for one section; or a tolerance mask
+    (`passband`, `stopband`, `ripple_db` and `attenuation_db`), which finds the minimum order.
+
+    Args:
+        cutoff: The edge, in hertz: -3 dB, but the passband edge for chebyshev1 and elliptic, and
+            the stopband edge for chebyshev2.
+        frequency: The natural frequency of one section in hertz, in place of `cutoff`.
+        q: The Q of that section, which is its gain at `frequency`.
+        passband: A tolerance mask's passband edge, in hertz.
+        stopband: A tolerance mask's stopband edge, in hertz.
+        family: The shape of the response. One of "butterworth", "chebyshev1", "chebyshev2",
+            "elliptic", "bessel". Default: "butterworth".
+        order: The order of the low-pass prototype; a band filter has twice the poles. From 1 to
+            128.
+        ripple_db: The passband ripple, in dB below unity.
+        attenuation_db: The minimum stopband attenuation, in dB.
+        norm: What a Bessel filter's cutoff means, as in scipy. One of "mag", "phase", "delay".
+            Default: mag.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Lowpass(order=4, cutoff=5000)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> print(f"{design.response().magnitude_db(5000):.1f} dB")
+        -3.0 dB
+    """
 
     type = "lowpass"
     _edge_order = "ps"
 
 
 class Highpass(_OneEdge):
-    """A Butterworth, Chebyshev, elliptic or Bessel high-pass filter, or one section with a Q."""
+    """A Butterworth, Chebyshev, elliptic or Bessel high-pass filter, or one section with a Q.
+
+    Give `order` and `cutoff`; or `frequency` and `q` for one section; or a tolerance mask
+    (`passband`, `stopband`, `ripple_db` and `attenuation_db`), which finds the minimum order.
+
+    Args:
+        cutoff: The edge, in hertz: -3 dB, but the passband edge for chebyshev1 and elliptic, and
+            the stopband edge for chebyshev2.
+        frequency: The natural frequency of one section in hertz, in place of `cutoff`.
+        q: The Q of that section, which is its gain at `frequency`.
+        passband: A tolerance mask's passband edge, in hertz.
+        stopband: A tolerance mask's stopband edge, in hertz.
+        family: The shape of the response. One of "butterworth", "chebyshev1", "chebyshev2",
+            "elliptic", "bessel". Default: "butterworth".
+        order: The order of the low-pass prototype; a band filter has twice the poles. From 1 to
+            128.
+        ripple_db: The passband ripple, in dB below unity.
+        attenuation_db: The minimum stopband attenuation, in dB.
+        norm: What a Bessel filter's cutoff means, as in scipy. One of "mag", "phase", "delay".
+            Default: mag.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Highpass(order=2, cutoff=200)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> print(f"{design.response().magnitude_db(20):.1f} dB")
+        -40.0 dB
+    """
 
     type = "highpass"
     _edge_order = "sp"
 
 
-class Bandpass(_Band):
-    """A Butterworth, Chebyshev, elliptic or Bessel band-pass filter."""
+class Bandpass(_TwoEdges):
+    """A Butterworth, Chebyshev, elliptic or Bessel band-pass filter.
+
+    Give `order` and `cutoff` as (lower, upper); or `frequency` and one of `q`, `bandwidth` and
+    `octaves`; or a tolerance mask (`passband`, `stopband`, `ripple_db` and `attenuation_db`), which
+    finds the minimum order.
+
+    Args:
+        cutoff: Both edges, in hertz: -3 dB, but the passband edge for chebyshev1 and elliptic, and
+            the stopband edge for chebyshev2.
+        frequency: The centre in hertz, in place of `cutoff`.
+        q: The Q: centre over width, both prewarped.
+        bandwidth: The width between the edges in hertz, in place of `q`.
+        octaves: That width in octaves, in place of `q`.
+        passband: A tolerance mask's two passband edges, in hertz.
+        stopband: A tolerance mask's two stopband edges, in hertz.
+        family: The shape of the response. One of "butterworth", "chebyshev1", "chebyshev2",
+            "elliptic", "bessel". Default: "butterworth".
+        order: The order of the low-pass prototype; a band filter has twice the poles. From 1 to
+            128.
+        ripple_db: The passband ripple, in dB below unity.
+        attenuation_db: The minimum stopband attenuation, in dB.
+        norm: What a Bessel filter's cutoff means, as in scipy. One of "mag", "phase", "delay".
+            Default: mag.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Bandpass(order=2, cutoff=(2000, 4000))
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> print(f"{design.response().magnitude_db(2000):.1f} dB")
+        -3.0 dB
+    """
 
     type = "bandpass"
     _edge_order = "spps"
 
 
-class Bandstop(_Band):
-    """A Butterworth, Chebyshev, elliptic or Bessel band-stop filter."""
+class Bandstop(_TwoEdges):
+    """A Butterworth, Chebyshev, elliptic or Bessel band-stop filter.
+
+    Give `order` and `cutoff` as (lower, upper); or `frequency` and one of `q`, `bandwidth` and
+    `octaves`; or a tolerance mask (`passband`, `stopband`, `ripple_db` and `attenuation_db`), which
+    finds the minimum order.
+
+    Args:
+        cutoff: Both edges, in hertz: -3 dB, but the passband edge for chebyshev1 and elliptic, and
+            the stopband edge for chebyshev2.
+        frequency: The centre in hertz, in place of `cutoff`.
+        q: The Q: centre over width, both prewarped.
+        bandwidth: The width between the edges in hertz, in place of `q`.
+        octaves: That width in octaves, in place of `q`.
+        passband: A tolerance mask's two passband edges, in hertz.
+        stopband: A tolerance mask's two stopband edges, in hertz.
+        family: The shape of the response. One of "butterworth", "chebyshev1", "chebyshev2",
+            "elliptic", "bessel". Default: "butterworth".
+        order: The order of the low-pass prototype; a band filter has twice the poles. From 1 to
+            128.
+        ripple_db: The passband ripple, in dB below unity.
+        attenuation_db: The minimum stopband attenuation, in dB.
+        norm: What a Bessel filter's cutoff means, as in scipy. One of "mag", "phase", "delay".
+            Default: mag.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Bandstop(frequency=3000, bandwidth=500)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> print(design.response().magnitude_db(3000) < -60)
+        True
+    """
 
     type = "bandstop"
     _edge_order = "pssp"

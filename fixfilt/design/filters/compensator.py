@@ -67,8 +67,14 @@ def _minimize(cost: Any, rows: list[Floats], limits: list[Floats]) -> Floats | N
 
 
 def _fir(problem: _Problem, length: int) -> tuple[float, tuple[float, ...]]:
-    """The best symmetric taps, and the share of the tolerances that they use."""
-    half, points = length // 2, 8 * length + 64
+    """The share of the tolerances that the best symmetric taps use, and those taps.
+
+    The unknowns are the taps on one side of the centre, and the share. The centre tap makes the DC
+    gain one. The amplitude is linear in the taps, so each tolerance at each frequency of a grid is
+    a linear constraint.
+    """
+    half = length // 2
+    points = 8 * length + 64
 
     def band(low: float, high: float, wanted: float, width: float) -> tuple[Floats, Floats]:
         """rows·taps + offset is the pair's error, in units of `width`."""
@@ -80,7 +86,9 @@ def _fir(problem: _Problem, length: int) -> tuple[float, tuple[float, ...]]:
     bands = [band(0, problem.passband, 1, problem.deviation)]
     if problem.leakage:
         bands.append(band(problem.stopband, 0.5, 0, problem.leakage))
-    rows, limits, ones = [], [], np.ones((points, 1))
+    rows = []
+    limits = []
+    ones = np.ones((points, 1))
     rest, level = band(problem.passband, 0.5, 0, 1)
     for sign in (1, -1):
         rows += [np.hstack([sign * waves, -ones]) for waves, _ in bands]
@@ -106,19 +114,28 @@ def _factor(power: Floats) -> list[Fraction]:
 
 
 def _biquad(problem: _Problem, nulls: int | None) -> tuple[float, list[Fraction]]:
-    """The best section with this many zeros at Nyquist and no others (None: any zeros)."""
+    """The share of the tolerance that the best section uses, and its row.
+
+    The section has `nulls` zeros at Nyquist and no others; with None, any zeros. Its squared gain
+    is P/Q, two quadratics in sin²(θ/2). For a given share, the limits on P/Q are linear in their
+    coefficients, so the least feasible share is found by bisection over linear programs.
+    """
     f = np.concatenate([np.linspace(0, problem.passband, 129), np.linspace(0, 0.5, 1025)])
-    s, droop = np.sin(np.pi * f) ** 2, problem.droop(f)[:, None] ** 2
-    powers, inside = np.stack([s, s**2], axis=1), slice(129)
+    inside = slice(129)  # The passband's part of f.
+    s = np.sin(np.pi * f) ** 2
+    droop = problem.droop(f)[:, None] ** 2
+    powers = np.stack([s, s**2], axis=1)
     fixed = np.array({0: [0, 0], 1: [-1, 0], 2: [-2, 1], None: [0, 0]}[nulls])
     # The powers are P = base + above·x and Q = 1 + below·x.
     base = 1 + powers @ fixed
-    above = np.hstack([0 * powers, powers * (nulls is None)])
-    below = np.hstack([powers, 0 * powers])
+    unused = np.zeros_like(powers)
+    above = np.hstack([unused, powers if nulls is None else unused])
+    below = np.hstack([powers, unused])
 
     def solve(share: float) -> Floats | None:
         low, high = ((1 + sign * share * problem.deviation) ** 2 for sign in (-1, 1))
-        pair, scale = droop[:, 0] * base, 1 / problem.deviation
+        pair = droop[:, 0] * base
+        scale = 1 / problem.deviation
         rows = [
             scale * (droop * above - high * below),
             scale * (low * below - droop * above)[inside],
@@ -130,15 +147,21 @@ def _biquad(problem: _Problem, nulls: int | None) -> tuple[float, list[Fraction]
         limits += [np.full(len(f), 1 - floor), np.maximum(base, 0)]
         return _minimize(above[-1], rows, limits)
 
-    low, high, best = 1e-2, 0.9 / problem.deviation, None
+    low, high = 1e-2, 0.9 / problem.deviation
+    best = None
     for _ in range(14):
         middle = math.sqrt(low * high)
         x = solve(middle)
-        low, high, best = (middle, high, best) if x is None else (low, middle, x)
+        if x is None:
+            low = middle
+        else:
+            high = middle
+            best = x
     if best is None:
         return math.inf, []
-    row = _factor(np.r_[1, fixed if nulls is not None else best[2:]]) + _factor(np.r_[1, best[:2]])
-    return high, row
+    numerator = _factor(np.r_[1, best[2:] if nulls is None else fixed])
+    denominator = _factor(np.r_[1, best[:2]])
+    return high, numerator + denominator
 
 
 def _nearest_cic(stages: Iterable[StageSpec], kind: type[CicSpec]) -> CicSpec | None:
@@ -148,32 +171,70 @@ def _nearest_cic(stages: Iterable[StageSpec], kind: type[CicSpec]) -> CicSpec | 
 
 
 class CicCompensator(CascadeSpec):
-    """Flattens the passband of the CIC decimator before it, or the CIC interpolator after it."""
+    """A droop compensator for the CIC decimator before it, or the CIC interpolator after it.
+
+    It runs at the CIC's low rate, and finds that stage by itself.
+
+    Args:
+        kind: An FIR filter has linear phase, and a biquad less delay. One of "fir", "biquad".
+            Default: "fir".
+        passband: The passband edge, in hertz. Default: 0.2 of the low rate over the CIC's M.
+        ripple_db: The peak-to-peak ripple together with the CIC, in dB. Default: 0.1.
+        length: The number of FIR taps, odd. Default: the fewest that are flat enough.
+        stopband: Where the FIR's stopband starts, in hertz.
+        attenuation_db: The minimum attenuation there together with the CIC, in dB.
+        order: The order of a CIC that is not in this design. From 1 to 16.
+        rate: The ratio of that CIC. From 1 to 1048576.
+        delay: The differential delay of that CIC. From 1 to 1024. Default: 1.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> cic = fixfilt.stages.CicDecimator(order=4, rate=25)
+        >>> stage = fixfilt.stages.CicCompensator(passband=9600)
+        >>> design = fixfilt.create(cic, stage, sample_rate=1_200_000, input="s16/15")
+        >>> print(abs(design.response().magnitude_db(9600)) < 0.1)
+        True
+    """
 
     type = "cic_compensator"
 
     kind: Literal["fir", "biquad"] = Field(
-        default="fir", description="fir has linear phase; biquad has less delay"
+        default="fir", description="an FIR filter has linear phase, and a biquad less delay"
     )
     passband: Hertz | None = Field(
         default=None,
-        description="flat up to here, in hertz; default: 0.2 of the low rate over the CIC's delay",
+        description="the passband edge, in hertz; default: 0.2 of the low rate over the CIC's M",
     )
     ripple_db: Annotated[Real, between(0.001, 6), KeyRange(0.001, 6, "dB")] = Field(
-        default=0.1, description="of the CIC and this stage together, from peak to peak"
+        default=0.1, description="the peak-to-peak ripple together with the CIC, in dB"
     )
     length: Annotated[Whole, between(3, _MAX_LENGTH), KeyRange(3, _MAX_LENGTH)] | None = Field(
-        default=None, description="of the FIR filter, odd; default: the least that is flat enough"
+        default=None,
+        description="the number of FIR taps, odd; default: the fewest that are flat enough",
     )
     stopband: Hertz | None = Field(
         default=None, description="where the FIR's stopband starts, in hertz"
     )
     attenuation_db: AttenuationDb | None = Field(
-        default=None, description="the least loss of both together, from `stopband` on"
+        default=None, description="the minimum attenuation there together with the CIC, in dB"
     )
-    order: CicOrder | None = Field(default=None, description="of a CIC that is not in this design")
-    rate: Rate | None = Field(default=None, description="of that CIC")
-    delay: CicDelay | None = Field(default=None, description="of that CIC; default 1")
+    order: CicOrder | None = Field(
+        default=None, description="the order of a CIC that is not in this design"
+    )
+    rate: Rate | None = Field(default=None, description="the ratio of that CIC")
+    delay: CicDelay | None = Field(
+        default=None, description="the differential delay of that CIC; default: 1"
+    )
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -204,7 +265,8 @@ class CicCompensator(CascadeSpec):
         return cic.order, cic.rate, cic.delay
 
     def _problem(self, context: DesignContext) -> _Problem:
-        (order, rate, delay), fs = self._cic(context), context.sample_rate
+        order, rate, delay = self._cic(context)
+        fs = context.sample_rate
         passband = cycles("passband", self.passband or _DEFAULT_PASSBAND * fs / delay, fs)
         if passband * delay >= 0.9:
             raise InputError(
@@ -226,17 +288,22 @@ class CicCompensator(CascadeSpec):
     def _shortest_fir(self, problem: _Problem) -> tuple[float, tuple[float, ...]]:
         if self.length is not None:
             return _fir(problem, self.length)
-        failed, length = 1, 3
+        # Double the length until it is enough, then bisect over the odd lengths.
+        failed = 1
+        length = 3
         while (best := _fir(problem, length))[0] > _USED:
             if length == _MAX_LENGTH:
                 return best
-            failed, length = length, 2 * length + 1
+            failed = length
+            length = 2 * length + 1
         while length - failed > 2:
-            middle = (failed + length) // 2 | 1
+            middle = ((failed + length) // 2) | 1
             trial = _fir(problem, middle)
-            failed, length, best = (
-                (middle, length, best) if trial[0] > _USED else (failed, middle, trial)
-            )
+            if trial[0] > _USED:
+                failed = middle
+            else:
+                length = middle
+                best = trial
         return best
 
     def prototype(self, context: DesignContext) -> Prototype:
@@ -246,7 +313,9 @@ class CicCompensator(CascadeSpec):
             what = f"a FIR filter of {len(taps) or self.length or _MAX_LENGTH} taps"
         else:
             # The more zeros at Nyquist, the less the section lifts what aliases.
-            share, row, what = math.inf, list[Fraction](), "a biquad"
+            what = "a biquad"
+            share = math.inf
+            row: list[Fraction] = []
             for nulls in (2, 1, 0, None):
                 if share > _USED:
                     share, row = min((share, row), _biquad(problem, nulls))
@@ -255,19 +324,24 @@ class CicCompensator(CascadeSpec):
         # A stated length with no stated goal is a request for the best of that length.
         free = self.length and "ripple_db" not in self.model_fields_set and not self.stopband
         if share >= 1 and not (free and share < math.inf):
-            remedy = 'use kind = "fir"' if self.kind == "biquad" else "widen the transition"
+            if self.length:
+                remedy = "raise `length`"
+            elif self.kind == "biquad":
+                remedy = 'use kind = "fir"'
+            else:
+                remedy = "widen the transition"
             raise InputError(
                 f"{what} leaves {ripple_db:.3g} dB of ripple up to {edge}, and ripple_db = "
-                f"{text(self.ripple_db)}. Lower `passband`, raise `ripple_db`, or "
-                f"{'raise `length`' if self.length else remedy}."
+                f"{text(self.ripple_db)}. Lower `passband`, raise `ripple_db`, or {remedy}."
             )
         choices = (
             f"{what} for a CIC of order {problem.order}, rate {problem.rate}: "
             f"the pair is flat within {ripple_db:.2g} dB up to {edge}",
         )
-        room = min(problem.deviation, problem.leakage or 1) * (
-            0.9 - 0.9 * share if share < 1 else 1
-        )
+        # Quantization may use most of what the design left of the tolerance.
+        room = min(problem.deviation, problem.leakage or 1)
+        if share < 1:
+            room *= 0.9 - 0.9 * share
         if self.kind == "biquad":
             return self.cascade([row], choices=choices, response_error=room)
         return Taps(

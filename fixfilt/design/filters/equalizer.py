@@ -24,15 +24,15 @@ from fixfilt.design.sos import Cascade, CascadeSpec
 from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError
 
-Convention = Literal["denominator", "numerator", "symmetric"]
+QConvention = Literal["denominator", "numerator", "symmetric"]
 Order = Annotated[Whole, between(1, 2), KeyRange(1, 2)]
 
 # The denominator's Q is the stated one times the centre gain to this power.
 _GAIN_POWER = {"denominator": 0.0, "symmetric": 0.5, "numerator": 1.0}
 
 
-class _Section(CascadeSpec):
-    frequency: Hertz = Field(description="the centre, in hertz")
+class _AnalogSection(CascadeSpec):
+    frequency: Hertz = Field(description="the centre frequency, in hertz")
 
     def _polynomials(self, sample_rate: Fraction) -> tuple[Polynomial, Polynomial]:
         """The analog section, with `frequency` at 1 rad/s."""
@@ -47,13 +47,13 @@ class _Section(CascadeSpec):
         )
 
 
-class _Resonant(_Section):
+class _Resonant(_AnalogSection):
     q: Quality | None = Field(default=None, description="the quality factor of the analog section")
     bandwidth: Hertz | None = Field(
-        default=None, description="between the band's edges, in hertz; in place of `q`"
+        default=None, description="the width between the band's edges in hertz, in place of `q`"
     )
     octaves: Octaves | None = Field(
-        default=None, description="between the band's edges; in place of `q`"
+        default=None, description="that width in octaves, in place of `q`"
     )
 
     def _inverse_q(self, sample_rate: Fraction, cookbook: bool = False) -> float:
@@ -68,8 +68,8 @@ class _Resonant(_Section):
 
 
 class _Bell(_Resonant):
-    q_convention: Convention = Field(
-        default="denominator", description="which polynomial the width belongs to"
+    q_convention: QConvention = Field(
+        default="denominator", description="the polynomial that the width belongs to"
     )
 
     @property
@@ -94,29 +94,116 @@ class _Bell(_Resonant):
 
 
 class Notch(_Bell):
-    """(s² + 1)/(s² + s/Q + 1): removes one frequency, with unity gain at DC and Nyquist."""
+    """A notch, which removes one frequency and has unity gain at DC and Nyquist.
+
+    It is (s² + 1)/(s² + s/Q + 1), prewarped at `frequency`. Give the width as one of `q`,
+    `bandwidth` and `octaves`.
+
+    Args:
+        frequency: The centre frequency, in hertz. Required.
+        gain_db: The gain at the centre, in dB. Default: a true zero.
+        q_convention: The polynomial that the width belongs to. One of "denominator", "numerator",
+            "symmetric". Default: "denominator".
+        q: The quality factor of the analog section.
+        bandwidth: The width between the band's edges in hertz, in place of `q`.
+        octaves: That width in octaves, in place of `q`.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Notch(frequency=1000, q=10, gain_db=-20)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> print(f"{design.response().magnitude_db(1000):.1f} dB")
+        -20.0 dB
+    """
 
     type = "notch"
 
     gain_db: Annotated[Real, between(-240, 0), KeyRange(-240, 0, "dB")] | None = Field(
-        default=None, description="the gain at the centre; leave out for a true zero"
+        default=None, description="the gain at the centre, in dB; default: a true zero"
     )
 
 
 class Peaking(_Bell):
-    """(s² + gs/Q + 1)/(s² + s/Q + 1): a bell, with unity gain at DC and Nyquist."""
+    """A peaking equalizer (bell), with unity gain at DC and Nyquist.
+
+    It is (s² + gs/Q + 1)/(s² + s/Q + 1), prewarped at `frequency`. Give the width as one of `q`,
+    `bandwidth` and `octaves`.
+
+    Args:
+        gain_db: The gain at the centre, in dB. Required.
+        frequency: The centre frequency, in hertz. Required.
+        q_convention: The polynomial that the width belongs to. One of "denominator", "numerator",
+            "symmetric". Default: "denominator".
+        q: The quality factor of the analog section.
+        bandwidth: The width between the band's edges in hertz, in place of `q`.
+        octaves: That width in octaves, in place of `q`.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Peaking(frequency=1000, q=2, gain_db=6)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> print(f"{design.response().magnitude_db(1000):.1f} dB")
+        6.0 dB
+    """
 
     type = "peaking"
 
-    gain_db: GainDb = Field(description="the gain at the centre, in decibels")
+    gain_db: GainDb = Field(description="the gain at the centre, in dB")
 
 
 class Allpass(_Resonant):
-    """Unity gain everywhere; the phase is -90° at `frequency` for each order."""
+    """An all-pass filter: unity gain everywhere, and -90° at `frequency` for each order.
+
+    For order 2, give the width as one of `q`, `bandwidth` and `octaves`.
+
+    Args:
+        frequency: The centre frequency, in hertz. Required.
+        order: The order of the section. From 1 to 2. Default: 2.
+        q: The quality factor of the analog section.
+        bandwidth: The width between the band's edges in hertz, in place of `q`.
+        octaves: That width in octaves, in place of `q`.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Allpass(frequency=1000, order=1)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> print(f"{np.degrees(design.response().phase(1000)):.0f} degrees")
+        -90 degrees
+    """
 
     type = "allpass"
 
-    order: Order = Field(default=2, description="1 or 2")
+    order: Order = Field(default=2, description="the order of the section")
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -133,13 +220,16 @@ class Allpass(_Resonant):
         return (1, -width, 1), (1, width, 1)
 
 
-class _Shelf(_Section):
+class _Shelf(_AnalogSection):
     frequency: Hertz = Field(description="where the gain is half of `gain_db`, in hertz")
-    gain_db: GainDb = Field(description="the shelf's gain, in decibels")
-    order: Order = Field(default=2, description="1 or 2")
-    q: Quality | None = Field(default=None, description="default 1/√2: steepest with no overshoot")
+    gain_db: GainDb = Field(description="the shelf's gain, in dB")
+    order: Order = Field(default=2, description="the order of the section")
+    q: Quality | None = Field(
+        default=None,
+        description="the quality factor; default: 1/√2, the steepest with no overshoot",
+    )
     slope: Annotated[Real, between(0.001, 100), KeyRange(0.001, 100)] | None = Field(
-        default=None, description="S of the Audio EQ Cookbook, in place of `q`"
+        default=None, description="the shelf slope S of the Audio EQ Cookbook, in place of `q`"
     )
 
     @model_validator(mode="after")
@@ -154,6 +244,7 @@ class _Shelf(_Section):
         if self.order == 1:
             return (1, root), (1, 1 / root)
         both = root + 1 / root
+        # This is 1/Q².
         square = self.q**-2 if self.q else both * (1 / (self.slope or 1) - 1) + 2
         if square <= 0:
             raise InputError(
@@ -164,7 +255,32 @@ class _Shelf(_Section):
 
 
 class Lowshelf(_Shelf):
-    """`gain_db` at DC and unity at Nyquist, as in the Audio EQ Cookbook."""
+    """A low shelf: `gain_db` at DC and unity at Nyquist, as in the Audio EQ Cookbook.
+
+    Args:
+        frequency: Where the gain is half of `gain_db`, in hertz. Required.
+        gain_db: The shelf's gain, in dB. Required.
+        order: The order of the section. From 1 to 2. Default: 2.
+        q: The quality factor. Default: 1/√2, the steepest with no overshoot.
+        slope: The shelf slope S of the Audio EQ Cookbook, in place of `q`.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Lowshelf(frequency=500, gain_db=-6)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> print(f"{design.response().magnitude_db(0):.1f} dB")
+        -6.0 dB
+    """
 
     type = "lowshelf"
 
@@ -173,7 +289,32 @@ class Lowshelf(_Shelf):
 
 
 class Highshelf(_Shelf):
-    """Unity at DC and `gain_db` at Nyquist, as in the Audio EQ Cookbook."""
+    """A high shelf: unity at DC and `gain_db` at Nyquist, as in the Audio EQ Cookbook.
+
+    Args:
+        frequency: Where the gain is half of `gain_db`, in hertz. Required.
+        gain_db: The shelf's gain, in dB. Required.
+        order: The order of the section. From 1 to 2. Default: 2.
+        q: The quality factor. Default: 1/√2, the steepest with no overshoot.
+        slope: The shelf slope S of the Audio EQ Cookbook, in place of `q`.
+        form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
+            cheapest for each.
+        coefficients: The format of every coefficient. Default: the shortest for each.
+        state: The format of every stored signal. Default: automatic for each.
+        error_feedback: Feed DF1's rounding error back. Default: where it is cheaper.
+        writable: Make the coefficients writable at run time. Default: False.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Highshelf(frequency=5000, gain_db=-6)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> print(f"{design.response().magnitude_db(24000):.1f} dB")
+        -6.0 dB
+    """
 
     type = "highshelf"
 

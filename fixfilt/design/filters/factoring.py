@@ -6,11 +6,12 @@ from typing import Any
 
 from fixfilt.errors import InputError
 
-Rows = list[list[Fraction]]
+ExactSos = list[list[Fraction]]
+"""Rows of b0 b1 b2 a0 a1 a2."""
 
 
 def _roots(polynomial: Sequence[float]) -> list[complex]:
-    """Correct to the last bit. numpy's are not, where roots crowd as a narrow filter's do."""
+    """The roots, correct to the last bit. numpy's are not where they cluster, as poles do."""
     from flint import ctx, fmpq, fmpq_poly
 
     exact = fmpq_poly([fmpq(*value.as_integer_ratio()) for value in reversed(polynomial)])
@@ -19,7 +20,9 @@ def _roots(polynomial: Sequence[float]) -> list[complex]:
     return [complex(root) for root, times in roots for _ in range(times)]
 
 
-def _sections(zeros: Sequence[complex], poles: Sequence[complex], gain: float, delay: int) -> Rows:
+def _sections(
+    zeros: Sequence[complex], poles: Sequence[complex], gain: float, delay: int
+) -> ExactSos:
     """gain · z^-delay · Π(1 - zero/z) / Π(1 - pole/z)."""
     from scipy import signal
 
@@ -28,15 +31,18 @@ def _sections(zeros: Sequence[complex], poles: Sequence[complex], gain: float, d
     except ValueError:
         raise InputError("a complex zero or pole lacks its conjugate. Give both.") from None
     rows = [[Fraction(value) for value in row] for row in sos.tolist()]
+    # Numerators with room take the delay first. What is left gets sections of its own.
     for row in rows:
         while delay and row[2] == 0:
-            row[:3], delay = (Fraction(0), *row[:2]), delay - 1
+            row[:3] = (Fraction(0), row[0], row[1])
+            delay -= 1
     for left in range(delay, 0, -2):
-        rows.append([Fraction(n) for n in ((0, 0, 1) if left > 1 else (0, 1, 0)) + (1, 0, 0)])
+        numerator = (0, 0, 1) if left > 1 else (0, 1, 0)
+        rows.append([Fraction(value) for value in (*numerator, 1, 0, 0)])
     return rows
 
 
-def from_roots(zeros: Sequence[complex], poles: Sequence[complex], gain: float) -> Rows:
+def from_roots(zeros: Sequence[complex], poles: Sequence[complex], gain: float) -> ExactSos:
     """As `scipy.signal.zpk2sos` reads them: missing zeros or poles lie at the origin."""
     if gain == 0:
         raise InputError("gain = 0 leaves no filter. Give k of the zeros, poles and gain.")
@@ -49,7 +55,7 @@ def from_roots(zeros: Sequence[complex], poles: Sequence[complex], gain: float) 
     return _sections(zeros, poles, gain, 0)
 
 
-def from_polynomials(b: Sequence[float], a: Sequence[float]) -> Rows:
+def from_polynomials(b: Sequence[float], a: Sequence[float]) -> ExactSos:
     """The filter that `scipy.signal.lfilter(b, a)` runs."""
     if not any(b) or not a or a[0] == 0:
         raise InputError("`b` is all zero, or a[0] is. Give both as scipy's lfilter takes them.")

@@ -44,11 +44,12 @@ class ClassicalDesign:
             rows.append((f"{key}, warped", edges_text(edges)))
             if self.tightened[key] != edges:
                 rows.append((f"{key}, tightened", edges_text(self.tightened[key])))
-        filters = {"prototype": self.prototype, "analog": self.analog, "digital": self}
-        for name, filter in filters.items():
-            rows += [
-                (f"{name} {k}", roots_text(getattr(filter, k, ()))) for k in ("zeros", "poles")
-            ]
+        filters = (("prototype", self.prototype), ("analog", self.analog), ("digital", self))
+        for name, filter in filters:
+            if filter is None:
+                continue
+            rows.append((f"{name} zeros", roots_text(filter.zeros)))
+            rows.append((f"{name} poles", roots_text(filter.poles)))
             if isinstance(filter, AnalogFilter):
                 rows.append((f"{name} gain", f"{filter.gain:.9g}"))
         return aligned(row for row in rows if row[1])
@@ -63,8 +64,9 @@ def _plain(value: Any) -> Any:
 
 
 def zpk(zeros: Any, poles: Any, gain: float) -> AnalogFilter:
-    above, below = (tuple(map(complex, np.atleast_1d(roots))) for roots in (zeros, poles))
-    return AnalogFilter(above, below, float(gain))
+    """scipy's zeros, poles and gain as an `AnalogFilter`."""
+    zeros, poles = (tuple(map(complex, np.atleast_1d(roots))) for roots in (zeros, poles))
+    return AnalogFilter(zeros, poles, float(gain))
 
 
 def lowpass_prototype(
@@ -110,7 +112,11 @@ def at_hertz(prototype: AnalogFilter, kind: str, edges: tuple[float, ...]) -> An
 
 
 def sections(prototype: AnalogFilter, kind: str, tangents: tuple[float, ...]) -> tuple[Row, ...]:
-    """The bilinear transform. Each section has unity gain in the passband; the first, the rest."""
+    """The bilinear transform of the prototype, for edges given as tan(πf/fs).
+
+    Each section is scaled to unity gain at one frequency of the passband. The first then gets the
+    gain that the prototype has there.
+    """
     from scipy import signal
 
     analog = transformed(prototype, kind, tangents)

@@ -35,12 +35,27 @@ class Decimation(Prototype):
 
 
 class MovingAverage(StageSpec):
-    """The mean of the last `length` samples, divided exactly."""
+    """A moving average (boxcar): the mean of the last `length` samples, divided exactly.
+
+    Args:
+        length: The number of samples that are averaged. From 1 to 1048576. Required.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.MovingAverage(length=3)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> design.run([30, 30, 30, 60], raw=True).tolist()
+        [10, 20, 30, 40]
+    """
 
     type = "moving_average"
 
     length: Annotated[Whole, between(1, MAX_DELAY), KeyRange(1, MAX_DELAY)] = Field(
-        description="how many samples are averaged"
+        description="the number of samples that are averaged"
     )
 
     def prototype(self, context: DesignContext) -> Average:
@@ -49,7 +64,23 @@ class MovingAverage(StageSpec):
 
 
 class Fir(StageSpec):
-    """y = h0 x + h1 x1 + ...: a short FIR filter with your own taps."""
+    """A short FIR filter with your own taps: y[n] = h0 x[n] + h1 x[n-1] + ...
+
+    Args:
+        taps: The impulse response, as in [0.25, 0.5, 0.25]. Required.
+        coefficients: The format of every tap. Default: the shortest.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Fir(taps=[0.25, 0.5, 0.25])
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> design.run([100, 0, 0, 0], raw=True).tolist()
+        [25, 50, 25, 0]
+    """
 
     type = "fir"
 
@@ -72,11 +103,28 @@ class Fir(StageSpec):
 
 
 class Decimate(StageSpec):
-    """Keeps samples 0, `rate`, 2·`rate`, ... It filters nothing: put a low-pass stage before it."""
+    """A downsampler, which keeps samples 0, `rate`, 2·`rate`, ...
+
+    It filters nothing: put a low-pass stage before it.
+
+    Args:
+        rate: The decimation ratio: inputs for each output. From 1 to 1048576. Required.
+        rounding: The rounding mode in this stage. One of "floor", "ceil", "trunc", "half_up",
+            "half_down", "half_even", "half_away", "half_zero". Default: the spec's.
+        overflow: The overflow mode in this stage. One of "wrap", "saturate", "symmetric". Default:
+            the spec's.
+        output: The format of this stage's output. Default: automatic.
+
+    Example:
+        >>> stage = fixfilt.stages.Decimate(rate=2)
+        >>> design = fixfilt.create(stage, sample_rate=48000, input="s16/15")
+        >>> design.run([1, 2, 3, 4, 5], raw=True).tolist()
+        [1, 3, 5]
+    """
 
     type = "decimate"
 
-    rate: Rate = Field(description="how many inputs give one output")
+    rate: Rate = Field(description="the decimation ratio: inputs for each output")
 
     def prototype(self, context: DesignContext) -> Decimation:
         return Decimation(ideal=Linear(down=self.rate))

@@ -22,6 +22,8 @@ from fixfilt.response.transfer import DigitalTransfer, quadratic_roots
 LEAST_CONSTANT = (2.0**-32, 2.0**-44)
 """In a first- and a second-order loop. Below it, float64 sections no longer hold the poles."""
 
+LoopKind = Literal["backward", "bilinear", "blocker"]
+
 _ZERO = Fraction(0)
 
 
@@ -33,7 +35,7 @@ class LpfConstants:
     αw = αx1 + k(x - 2x1 + x2). "blocker": w = x, and the output is x - y1.
     """
 
-    kind: Literal["backward", "bilinear", "blocker"]
+    kind: LoopKind
     alpha: Fraction
     beta: Fraction | None = None
     k: Fraction | None = None
@@ -65,7 +67,7 @@ class LpfConstants:
 
     @property
     def least(self) -> float:
-        return LEAST_CONSTANT[self.beta is not None]
+        return LEAST_CONSTANT[0] if self.beta is None else LEAST_CONSTANT[1]
 
     @property
     def buildable(self) -> bool:
@@ -90,10 +92,14 @@ class LpfConstants:
     @property
     def adders(self) -> int:
         """Of the integer form, with its products as shifts and adds, leaving out the division."""
-        sums = (2 + (self.kind != "backward")) if self.beta is None else 4
-        sums += 2 * (self.beta is not None and self.kind == "bilinear")
-        if self.beta is not None and self.kind == "bilinear" and self.k is None:
-            sums += extra_adders(self.multiples[0])  # k is α/4.
+        if self.beta is None:
+            sums = 2 if self.kind == "backward" else 3
+        elif self.kind != "bilinear":
+            sums = 4
+        elif self.k is None:
+            sums = 6 + extra_adders(self.multiples[0])  # k is α/4.
+        else:
+            sums = 6
         return sums + sum(map(extra_adders, self.multiples))
 
     @property
@@ -105,19 +111,23 @@ class LpfConstants:
 
     def analog(self, sample_rate: float) -> AnalogFilter | None:
         """The analog filter that these constants are the transform of, if it is a stable one."""
-        alpha, beta, bilinear = self.alpha, self.beta, self.kind != "backward"
+        alpha, beta = self.alpha, self.beta
+        bilinear = self.kind != "backward"
+        scale = 2 if bilinear else 1  # s is in units of this many times the sample rate.
         numerator: tuple[Fraction, ...] = (alpha,)
         if beta is None:
-            denominator: tuple[Fraction, ...] = (1 + bilinear - alpha, alpha)
-            numerator = (Fraction(2), _ZERO) if self.kind == "blocker" else numerator
+            denominator: tuple[Fraction, ...] = (scale - alpha, alpha)
+            if self.kind == "blocker":
+                numerator = (Fraction(2), _ZERO)
         elif bilinear:
             denominator = (4 - alpha - 2 * beta, 2 * beta, alpha)
-            numerator = numerator if self.k is None else (4 * self.k - alpha, _ZERO, alpha)
+            if self.k is not None:
+                numerator = (4 * self.k - alpha, _ZERO, alpha)
         else:
             denominator = (1 - beta, beta - alpha, alpha)
         if min(denominator) <= 0:
             return None
-        return analog_of(numerator, denominator, sample_rate * (1 + bilinear))
+        return analog_of(numerator, denominator, sample_rate * scale)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,7 +170,7 @@ def _odd(number: int) -> int:
 
 def extra_adders(multiple: int) -> int:
     """The adders that multiply by a positive integer: its nonzero signed digits, less one."""
-    return (3 * multiple ^ multiple).bit_count() - 1
+    return ((3 * multiple) ^ multiple).bit_count() - 1
 
 
 def _shortened(value: Fraction, bits: int) -> Fraction:

@@ -26,15 +26,19 @@ class Bands:
 
 
 def symmetric(passband: tuple[float, ...], stopband: tuple[float, ...]) -> Bands:
-    """Tighten the slacker outer edge, so that both bands have one geometric centre."""
+    """Give both bands the inner band's geometric centre, by moving one outer edge inward.
+
+    The band transforms give only responses that are symmetric on a log axis. Moving an edge inward
+    narrows its transition band, so the result still meets the mask.
+    """
     if len(passband) == 1:
         return Bands(passband, stopband, max(*passband, *stopband) / min(*passband, *stopband))
-    passes = passband[0] > stopband[0]
-    inner, outer = (passband, stopband) if passes else (stopband, passband)
+    is_bandpass = passband[0] > stopband[0]
+    inner, outer = (passband, stopband) if is_bandpass else (stopband, passband)
     square = inner[0] * inner[1]
     outer = (max(outer[0], square / outer[1]), min(outer[1], square / outer[0]))
     selectivity = (outer[1] - outer[0]) / (inner[1] - inner[0])
-    return Bands(inner, outer, selectivity) if passes else Bands(outer, inner, selectivity)
+    return Bands(inner, outer, selectivity) if is_bandpass else Bands(outer, inner, selectivity)
 
 
 def _log_epsilon(db: float) -> float:
@@ -63,7 +67,7 @@ def _reach(family: str, order: int, selectivity: float) -> float:
 
 @dataclass(frozen=True)
 class OrderEstimate:
-    """The figures to design for, which are stricter than the scheme's."""
+    """The order, and a ripple and attenuation to design for that are stricter than the mask's."""
 
     order: int
     least_order: int
@@ -73,7 +77,7 @@ class OrderEstimate:
     """How far the whole response is lowered, to keep off the 0 dB top."""
 
 
-def plan(
+def estimate_order(
     family: str,
     selectivity: float,
     ripple_db: float,
@@ -82,7 +86,8 @@ def plan(
     most: int,
 ) -> OrderEstimate:
     """The least order up to `most` that leaves a margin, or else the stated `order`."""
-    ripple, attenuation = _log_epsilon(ripple_db), _log_epsilon(attenuation_db)
+    ripple = _log_epsilon(ripple_db)
+    attenuation = _log_epsilon(attenuation_db)
 
     def excess(order: int) -> float:
         return _reach(family, order, selectivity) - (attenuation - ripple)
@@ -100,6 +105,7 @@ def plan(
         raise InputError(
             f"order = {order} cannot meet the scheme. Use {least} or more, or leave `order` out."
         )
+    # Up to half of the excess lowers the ripple, and the rest deepens the stopband.
     spent = min(excess(order) / 2, _MOST_RIPPLE_EXCESS)
     tight = _decibels(ripple - spent)
     deep = _decibels(attenuation + min(excess(order) - spent, _MOST_STOPBAND_EXCESS))

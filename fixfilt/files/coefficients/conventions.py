@@ -4,13 +4,15 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from fixfilt.errors import InputError, located, suggest
 from fixfilt.files.coefficients.arrays import Array, Number, binary_arrays, json_arrays
 from fixfilt.files.coefficients.listing import text_arrays
 from fixfilt.files.text import read_text, unreadable
 from fixfilt.fixed.limits import MAX_SPEC_BYTES
+
+Convention = Literal["sos", "sos5", "cmsis_f32", "cmsis_q31", "cmsis_q15", "ba"]
 
 _CONVENTIONS = {
     "sos": "rows of b0 b1 b2 a0 a1 a2",
@@ -166,14 +168,30 @@ def _keys(arrays: Sequence[Array], convention: str | None) -> BiquadKeys:
     )
 
 
-def read_coefficients(path: str | os.PathLike[str], *, convention: str | None = None) -> BiquadKeys:
-    """The keys of a `Biquad` stage for the filter in a MAT, npy, npz, JSON, C or text file.
+def read_coefficients(
+    path: str | os.PathLike[str], *, convention: Convention | None = None
+) -> BiquadKeys:
+    """Read a filter's coefficients from a file, as the keys of a `Biquad` stage.
 
-    `convention` says how bare numbers are laid out, where the file leaves that open.
+    Args:
+        path: A MAT, npy, npz, JSON, C or text file.
+        convention: How bare numbers are laid out: "sos" (rows of b0 b1 b2 a0 a1 a2), "sos5" (the
+            same without a0), "cmsis_f32", "cmsis_q31", "cmsis_q15" or "ba" (a row b, then a row
+            a). Default: what the file's names and types say.
+
+    Raises:
+        InputError: The file cannot be read, or leaves its convention open. It is never guessed.
+
+    Example:
+        >>> np.savez("lowpass.npz", b=[0.25, 0.25], a=[1, -0.5])
+        >>> stage = fixfilt.stages.Biquad(**fixfilt.read_coefficients("lowpass.npz"))
+        >>> stage.b, stage.a
+        ((0.25, 0.25), (1.0, -0.5))
     """
     path = Path(path)
-    if convention is not None and (convention := str(convention).lower()) not in _CONVENTIONS:
-        raise InputError(f"convention = {convention!r}. {suggest(convention, _CONVENTIONS)}")
+    name = None if convention is None else str(convention).lower()
+    if name is not None and name not in _CONVENTIONS:
+        raise InputError(f"convention = {name!r}. {suggest(name, _CONVENTIONS)}")
     try:
         with located(path):
             arrays = binary_arrays(path) if path.is_file() else None
@@ -181,4 +199,4 @@ def read_coefficients(path: str | os.PathLike[str], *, convention: str | None = 
         raise unreadable(path, error) from None
     text = read_text(path, MAX_SPEC_BYTES) if arrays is None else ""
     with located(path):
-        return _keys(arrays or json_arrays(text) or text_arrays(text), convention)
+        return _keys(arrays or json_arrays(text) or text_arrays(text), name)

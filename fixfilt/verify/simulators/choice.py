@@ -4,13 +4,14 @@ import inspect
 import shutil
 import warnings
 from collections.abc import Callable
-from typing import Literal, TypeVar
+from typing import Literal, TypeVar, get_args
 
 from fixfilt.errors import InputError, ToolError, ToolWarning, suggest
+from fixfilt.verify.options import SimulatorName
 from fixfilt.verify.simulators import icarus, verilator
 from fixfilt.verify.simulators.bench import CompileError
 
-SIMULATORS = ("auto", "amaranth", "icarus", "verilator")
+SIMULATORS = get_args(SimulatorName)
 Origin = Literal["generated", "verilog", "dut"]
 """Where a core comes from: fixfilt, or the user's argument of this name."""
 T = TypeVar("T")
