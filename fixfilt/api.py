@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     import numpy as np
     from bokeh.plotting import figure
-    from fxpmath import Fxp
+    from fxpmath.objects import Fxp
     from numpy.typing import NDArray
 
     from fixfilt.analysis.summary import Analysis

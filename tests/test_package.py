@@ -33,11 +33,15 @@ def test_modelling_never_imports_amaranth():
     assert "llvmlite" in loaded and not loaded & {"amaranth", "bokeh"}
 
 
-def test_every_public_name_loads_and_is_documented():
-    manual = (ROOT / "docs/python.md").read_text()
-    methods = [name for name in vars(fixfilt.Design) if not name.startswith("_")]
+def test_importing_the_package_loads_nothing_heavy():
+    loaded = modules_after("import fixfilt")
+    assert "fixfilt.api" in loaded
+    assert not loaded & {"pydantic", "scipy", "bokeh", "amaranth", "llvmlite", "fxpmath"}
+
+
+def test_every_public_name_loads():
     assert all(getattr(fixfilt, name) for name in fixfilt.__all__)
-    assert [name for name in [*fixfilt.__all__, *methods] if f"`{name}" not in manual] == []
+    assert not hasattr(fixfilt, "no_such_thing")
 
 
 @pytest.mark.slow

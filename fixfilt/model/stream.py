@@ -22,7 +22,7 @@ from fixfilt.model.llvm.compiled import Compiled
 from fixfilt.text import counted
 
 if TYPE_CHECKING:
-    from fxpmath import Fxp
+    from fxpmath.objects import Fxp
 
 Engine = Literal["compiled", "python"]
 
