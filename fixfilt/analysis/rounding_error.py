@@ -22,7 +22,7 @@ class RoundingError:
     mean: Fraction
     variance: Fraction
     """Of the part that the sum's sign does not decide."""
-    pull: Fraction
+    sign_bias: Fraction
     """What is added for a positive sum, and taken away for a negative one."""
 
     def __bool__(self) -> bool:
@@ -38,13 +38,15 @@ def rounding_error(rounding: Rounding, steps: int | None = None) -> RoundingErro
     if rounding == "half_even":
         offsets = rounding_offsets(n, "half_away")
     low, high = Fraction(min(offsets) - n + 1, n), Fraction(max(offsets), n)
-    mean, pull = (low + high) / 2, Fraction(offsets[0] - offsets[1], 2 * n)
+    mean, sign_bias = (low + high) / 2, Fraction(offsets[0] - offsets[1], 2 * n)
     variance = Fraction(n * n - 1, 12 * n * n)
     if rounding == "half_even":  # Its ties go either way, whatever the sign.
-        variance, pull = variance + pull**2, Fraction(0)
+        variance, sign_bias = variance + sign_bias**2, Fraction(0)
     if steps is None:
-        low, high, mean, pull = (Fraction(round(2 * v), 2) for v in (low, high, mean, pull))
-    return RoundingError(low, high, mean, variance, pull)
+        low, high, mean, sign_bias = (
+            Fraction(round(2 * v), 2) for v in (low, high, mean, sign_bias)
+        )
+    return RoundingError(low, high, mean, variance, sign_bias)
 
 
 def error_of(total: Sum) -> RoundingError:

@@ -1,4 +1,4 @@
-"""All that quantization does to a design, in one result."""
+"""`Analysis`: all that quantization does to a design, in one result."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -7,35 +7,66 @@ from typing import Any
 from fixfilt.analysis.bounds.error import Bounds, bounds
 from fixfilt.analysis.bounds.overflow import Witness, find_overflows
 from fixfilt.analysis.coefficients import CoefficientEffects, coefficient_effects
+from fixfilt.analysis.findings import (
+    Finding,
+    accuracy_finding,
+    overflow_finding,
+    response_finding,
+    scheme_finding,
+)
 from fixfilt.analysis.limit_cycles import Cycles, limit_cycles
 from fixfilt.analysis.noise.measure import Measured, check_options, measure
 from fixfilt.analysis.noise.predict import Noise, predict_noise
-from fixfilt.analysis.norms.stability import UNDECIDED
-from fixfilt.analysis.tables import budget_table, noise_rows, range_table
+from fixfilt.analysis.tables import budget_table, noise_rows, range_table, stage_rows
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.response.mask import SchemeCheck, check_scheme
 from fixfilt.response.metrics import Profile, profile
 from fixfilt.result import Result
 from fixfilt.structures.cic import register_widths
-from fixfilt.text import aligned, upper_text
+from fixfilt.text import aligned
 
 
 class Analysis(Result):
-    """Each part is computed when it is first asked for. Errors are in LSB of the output.
+    """What fixed-point arithmetic does to a design. `Design.analyze` gives one.
 
-    If the rate is set at run time, the ranges and the worst error cover every setting and the rest
-    is for the spec's `rate`, unless `rate` picks one for all.
+    Each part is computed when it is first asked for. Errors are in LSB of the output. If the rate
+    is set at run time, the ranges and the worst error cover every setting and the rest is for the
+    spec's `rate`, unless `analyze(rate=...)` picks one for all.
+
+    Attributes:
+        bounds: The range of every signal and the worst error, proved for any input.
+        witnesses: For each signal that can overflow, an input that does it.
+        noise: The predicted rounding noise.
+        measured: The noise, SNR and ENOB of the bit-exact model.
+        cycles: Limit cycles, dead bands and overflow oscillations.
+        coefficients: Stability, and how far the response and the poles moved.
+        profile: The metrics of the quantized response.
+        schemes: The margins of each stage that has a tolerance scheme.
+        register_widths: The word lengths of each CIC stage.
+        passed: Whether the design is stable and meets what its spec demands.
+        failures: Why it does not.
+
+    Example:
+        >>> stage = {"type": "lowpass", "family": "butterworth", "order": 2, "cutoff": 100}
+        >>> analysis = fixfilt.create(stage, sample_rate=1000, input="s16/15").analyze()
+        >>> analysis.passed, analysis.bounds.safe, analysis.bounds.error_lsb < 1
+        (True, True, True)
+        >>> abs(analysis.noise.power_dbfs - analysis.measured.power_dbfs) < 1
+        True
     """
 
     def __init__(
         self, datapath: Datapath, rate: int | None, tone: float | None, record: int | None
     ) -> None:
         self._datapath = datapath if rate is None else datapath.at_rate(rate)
-        self._rate, self._tone, self._record = rate, tone, record
+        self._rate = rate
+        self._tone = tone
+        self._record = record
         check_options(self._datapath, tone, record)
 
     @cached_property
     def _proved(self) -> Bounds:
+        """The bounds before the search for inputs that overflow, which takes far longer."""
         return bounds(self._datapath, rate=self._rate)
 
     @cached_property
@@ -49,12 +80,12 @@ class Analysis(Result):
 
     @property
     def witnesses(self) -> Mapping[str, Witness]:
-        """For each signal that can overflow, an input that does it."""
+        """For each signal that can overflow, by name, the input `codes` that do it."""
         return self._overflows[1]
 
     @cached_property
     def noise(self) -> Noise | None:
-        """The prediction for a busy input. None if a rounding error has no bound."""
+        """The prediction for a broadband input. None if a rounding error has no bound."""
         return predict_noise(self._datapath)
 
     @cached_property
@@ -64,108 +95,111 @@ class Analysis(Result):
 
     @cached_property
     def cycles(self) -> Cycles:
+        """Bounds on what remains for a zero or constant input, and the cycles that were `found`."""
         return limit_cycles(self._datapath, self._overflows)
 
     @cached_property
     def coefficients(self) -> CoefficientEffects:
+        """What quantizing the coefficients does to the response, the poles and stability."""
         return coefficient_effects(self._datapath)
 
     @cached_property
     def profile(self) -> Profile:
-        """The characteristics of the whole chain, with its quantized coefficients."""
+        """The response metrics of the whole chain, with its quantized coefficients."""
         return profile(self._datapath)
 
     @cached_property
     def schemes(self) -> Mapping[int, SchemeCheck]:
-        """Each quantized stage that has a tolerance scheme against it, by number from 1."""
-        rated = zip(self._datapath.stages, self._datapath.stage_rates, strict=False)
+        """The margins of each quantized stage to its tolerance scheme, by number from 1."""
+        stages = zip(self._datapath.stages, self._datapath.stage_rates, strict=False)
         return {
             number: check_scheme(stage.quantized, stage.scheme, rate)
-            for number, (stage, rate) in enumerate(rated, 1)
+            for number, (stage, rate) in enumerate(stages, 1)
             if stage.scheme
         }
 
     @property
     def register_widths(self) -> Mapping[int, list[int]]:
-        """The words of each CIC stage's integrators and then its combs, by number from 1."""
+        """The word lengths of each CIC stage's integrators and then combs, by number from 1."""
         widths = enumerate(map(register_widths, self._datapath.stages), 1)
         return {number: words for number, words in widths if words}
 
     @cached_property
+    def _requirements(self) -> tuple[Finding, ...]:
+        """The checks that can fail the design, the gravest first."""
+        target = self._datapath.target
+        return (
+            response_finding(self.coefficients, target.max_response_error),
+            accuracy_finding(self._proved, target.max_error_lsb),
+            *(scheme_finding(number, check) for number, check in self.schemes.items()),
+        )
+
+    @property
+    def _verdict_bounds(self) -> Bounds:
+        """The bounds, with the search for overflows only if the verdict depends on it."""
+        return self._proved if self._proved.safe else self.bounds
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Every check with its outcome, in the order that the report shows them."""
+        response, accuracy, *others = self._requirements
+        return overflow_finding(self._verdict_bounds), accuracy, response, *others
+
+    @property
     def failures(self) -> tuple[str, ...]:
-        """Whether it may be unstable, and each demand of its spec that it is not shown to meet."""
-        found, limit = [], self._datapath.target.max_error_lsb
-        if self.coefficients.stable is None:
-            found.append(UNDECIDED)
-        elif not self.coefficients.stable:
-            found.append("it is unstable")
-        if limit is not None and self._proved.error_lsb > limit:
-            found.append(f"the error may pass the target of {upper_text(limit)} LSB")
-        missed = (number for number, check in self.schemes.items() if not check.passed)
-        return (*found, *(f"stage {number} misses its tolerance scheme" for number in missed))
+        """In words: that it may be unstable, and each demand of its spec that it may not meet."""
+        return tuple(finding.failure for finding in self._requirements if finding.state == "fail")
 
     @property
     def passed(self) -> bool:
+        """Whether there are no `failures`. A possible overflow is none: see `bounds.safe`."""
         return not self.failures
 
     def headline(self) -> list[str]:
         """The verdict in a few sentences. Nothing is measured for it."""
-        schemes = (f"Stage {number} {check}." for number, check in self.schemes.items())
-        failed = [f"FAILED: {'; '.join(self.failures)}."] * (not self.passed)
-        return [*failed, *(self._proved if self._proved.safe else self.bounds).lines(), *schemes]
-
-    def _title(self) -> str:
-        design = self._datapath
-        arriving = "PDM" if design.pdm else design.input
-        title = (
-            f"{design.name}: {arriving} at {float(design.sample_rate):.10g} Hz in, "
-            f"{design.output} at {float(design.output_rate):.10g} Hz out"
-        )
-        if design.rates and self._rate is None:
-            title += f" (ranges and worst errors: at all {len(design.rates)} rates)"
-        return title
-
-    def _stage_rows(self) -> list[tuple[str, str]]:
-        rows = []
-        for number, stage in enumerate(self._datapath.stages, 1):
-            notes = list(stage.choices)
-            if words := self.register_widths.get(number):
-                notes.append(
-                    f"register widths, integrators then combs: {' '.join(map(str, words))}"
-                )
-            label = f"{number} {stage.type}"
-            rows += [("" if i else label, note) for i, note in enumerate(notes or [""])]
-        return rows
+        lines = []
+        if self.failures:
+            lines.append(f"FAILED: {'; '.join(self.failures)}.")
+        lines += self._verdict_bounds.lines()
+        lines += [finding.sentence for finding in self._requirements if finding.sentence]
+        return lines
 
     def lines(self, shown: Profile | None = None) -> list[str]:
-        """The whole account as text, with the profile `shown` in place of the chain's."""
+        """The text that `fixfilt analyze` prints.
+
+        Args:
+            shown: A profile to end with, in place of that of the quantized chain.
+        """
         ranges = range_table(self.bounds, self.witnesses)
-        starred = " (*: until a signal overflows)" * any(row[2].endswith("*") for row in ranges)
+        ranges_title = "Ranges, for any input"
+        if any(span.endswith("*") for _, _, span, *_ in ranges):
+            ranges_title += " (*: until a signal overflows)"
         tables: dict[str, Sequence[Sequence[str]]] = {
-            "Stages": self._stage_rows(),
-            f"Ranges, for any input{starred}": ranges,
+            "Stages": stage_rows(self._datapath, self.register_widths),
+            ranges_title: ranges,
             "Error at the output, in LSB": budget_table(self.bounds, self.noise, self.measured),
             "Noise": noise_rows(self.noise, self.measured),
             "Cycles": self.cycles.rows(),
             "Coefficients": self.coefficients.rows(),
         }
-        parts = ["\n".join([self._title(), *self.headline()])]
-        parts += [f"{title}\n{aligned(rows)}" for title, rows in tables.items()]
-        response = str(shown or self.profile)
-        return "\n\n".join([*parts, response[0].upper() + response[1:]]).splitlines()
+        response = str(self.profile if shown is None else shown)
+        sections = [
+            "\n".join([self._title(), *self.headline()]),
+            *(f"{title}\n{aligned(rows)}" for title, rows in tables.items()),
+            response[0].upper() + response[1:],
+        ]
+        return "\n\n".join(sections).splitlines()
 
     def as_dict(self, shown: Profile | None = None) -> dict[str, Any]:
-        """All figures as plain data. One that has no bound is infinite."""
-        design, figures = self._datapath, self.bounds.as_dict()
+        """The data that `fixfilt analyze --json` prints. A value that has no bound is infinite.
+
+        Args:
+            shown: A profile to give as "response", in place of that of the quantized chain.
+        """
+        design = self._datapath
+        proved = self.bounds.as_dict()
         for path, witness in self.witnesses.items():
-            figures["nodes"][path]["input"] = witness.as_dict()
-        stages = []
-        for number, stage in enumerate(design.stages, 1):
-            stages.append({"stage": number, "type": stage.type, "choices": list(stage.choices)})
-            if number in self.register_widths:
-                stages[-1]["register_widths"] = self.register_widths[number]
-            if number in self.schemes:
-                stages[-1]["scheme"] = self.schemes[number].as_dict()
+            proved["nodes"][path]["input"] = witness.as_dict()
         return {
             "name": design.name,
             "input": "pdm" if design.pdm else str(design.input),
@@ -175,14 +209,37 @@ class Analysis(Result):
             "rate": self._rate,
             "passed": self.passed,
             "failures": list(self.failures),
-            "stages": stages,
-            "bounds": figures,
-            "noise": self.noise and self.noise.as_dict(),
-            "measured": self.measured and self.measured.as_dict(),
+            "stages": self._stage_dicts(),
+            "bounds": proved,
+            "noise": None if self.noise is None else self.noise.as_dict(),
+            "measured": None if self.measured is None else self.measured.as_dict(),
             "cycles": self.cycles.as_dict(),
             "coefficients": self.coefficients.as_dict(),
-            "response": (shown or self.profile).as_dict(),
+            "response": (self.profile if shown is None else shown).as_dict(),
         }
+
+    def _title(self) -> str:
+        design = self._datapath
+        input = "PDM" if design.pdm else design.input
+        title = (
+            f"{design.name}: {input} at {float(design.sample_rate):.10g} Hz in, "
+            f"{design.output} at {float(design.output_rate):.10g} Hz out"
+        )
+        if design.rates and self._rate is None:
+            title += f" (ranges and worst errors: at all {len(design.rates)} rates)"
+        return title
+
+    def _stage_dicts(self) -> list[dict[str, Any]]:
+        widths = self.register_widths
+        dicts = []
+        for number, stage in enumerate(self._datapath.stages, 1):
+            entry = {"stage": number, "type": stage.type, "choices": list(stage.choices)}
+            if number in widths:
+                entry["register_widths"] = widths[number]
+            if number in self.schemes:
+                entry["scheme"] = self.schemes[number].as_dict()
+            dicts.append(entry)
+        return dicts
 
 
 def analyze(

@@ -185,7 +185,7 @@ def guarantees(question: Question) -> Answer:
 
     design = question.design
     analysis = analyze(design)
-    findings = [*verdict.of_numbers(design, analysis), verdict.of_plan(plan(design))]
+    findings = [*analysis.findings, verdict.of_plan(plan(design))]
     parts = _tables(
         characteristics=tables.characteristics(Chain.of(design).only(question.stage)),
         stages=tables.stages(design),
@@ -205,7 +205,7 @@ def simulation(question: Question) -> Answer:
         "error": run.error(),
         "spectrum": run.spectrum(bool(question.log)),
     }
-    parts = _tables(deviations=tables.trial(run))
+    parts = _tables(deviations=tables.deviations(run))
     return {"charts": _charts(charts), "parts": parts, "warning": run.warning}
 
 

@@ -2,7 +2,7 @@
 
 from fixfilt.analysis.summary import analyze
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.report import markup, tables, verdict
+from fixfilt.report import markup, tables
 from fixfilt.report.chain import Chain
 from fixfilt.report.curves import Curves
 from fixfilt.report.diagram import diagram
@@ -14,7 +14,7 @@ def summary(datapath: Datapath) -> str:
     return markup.render(
         "notebook.html.j2",
         design=datapath,
-        findings=verdict.of_numbers(datapath, analyze(datapath)),
+        findings=analyze(datapath).findings,
         magnitude=curves.chart("magnitude"),
         poles=curves.chart("poles"),
         diagram=diagram(datapath),

@@ -65,7 +65,7 @@ def _signal_section(datapath: Datapath, log: bool) -> _SignalSection:
     except InputError as error:
         return _SignalSection(table=None, charts={}, note=str(error))
     charts = {"output": trial.output(), "spectrum": trial.spectrum(log)}
-    return _SignalSection(tables.trial(trial), charts, trial.warning)
+    return _SignalSection(tables.deviations(trial), charts, trial.warning)
 
 
 def report(
@@ -83,7 +83,7 @@ def report(
     chain = Chain.of(datapath)
     core = plan(datapath)
 
-    findings = [verdict.of_verification(verification), *verdict.of_numbers(datapath, analysis)]
+    findings = [verdict.of_verification(verification), *analysis.findings]
     if verification is not None:
         findings += verdict.of_scipy(verification)
     findings.append(verdict.of_plan(core))

@@ -15,6 +15,7 @@ from fixfilt.report.signals import SignalRun
 from fixfilt.response.characteristics import characteristics as characteristics_of
 from fixfilt.response.frequency import Response
 from fixfilt.response.step import transient
+from fixfilt.sizing.cost import coefficient_bits, state_bits
 from fixfilt.text import counted, number, si
 
 if TYPE_CHECKING:
@@ -25,32 +26,40 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class TextTable:
-    """`kinds` has a letter for each column: t for text, c for code, n for a number."""
+    """The cells of a table.
+
+    Attributes:
+        kinds: A letter for each column, which is its CSS class: t for text, c for code, n for a
+            number.
+        head: The heading of each column.
+        rows: The cells, row by row.
+        flagged: For each row, whether it needs the reader's attention.
+    """
 
     kinds: str
     head: Sequence[str]
     rows: Sequence[Sequence[str]]
     flagged: Sequence[bool] = ()
-    """For each row, whether it needs the reader's attention."""
 
 
-def _figures(response: Response) -> dict[str, str]:
+def _metrics(response: Response) -> dict[str, str]:
     with np.errstate(all="ignore"):
         rows = characteristics_of(response).rows()
-        return dict(
-            rows + (transient(response).rows() if response.settling.delay < math.inf else [])
-        )
+        if math.isfinite(response.settling.time_constant):
+            rows += transient(response).rows()
+    return dict(rows)
 
 
 def characteristics(chain: Chain) -> TextTable:
     """The characteristic values of each version, side by side."""
-    columns = {name: _figures(response) for name, response in chain.responses.items()}
+    columns = {name: _metrics(response) for name, response in chain.responses.items()}
     labels = dict.fromkeys(label for name in ("ideal", *columns) for label in columns[name])
     rows = [[label, *(column.get(label, "") for column in columns.values())] for label in labels]
     return TextTable("t" * (1 + len(columns)), ["", *columns], rows)
 
 
 def margins(analysis: Analysis, stage: int) -> TextTable:
+    """A stage's margins to the three limits of its tolerance scheme."""
     check = analysis.schemes[stage]
     limits = {"top of the passband": check.top, "ripple": check.ripple, "stopband": check.stopband}
     rows = [[name, number(m.db, 3), si(m.frequency, "Hz")] for name, m in limits.items()]
@@ -59,16 +68,18 @@ def margins(analysis: Analysis, stage: int) -> TextTable:
 
 
 def stages(datapath: Datapath) -> TextTable:
+    """Each stage's type and sample rates, and what sizing chose for it."""
     rates = [si(rate, "Hz") for rate in datapath.stage_rates]
-    rows = [
-        [str(index + 1), stage.type, " → ".join(dict.fromkeys(rates[index : index + 2])), chosen]
-        for index, stage in enumerate(datapath.stages)
-        for chosen in ["\n".join(stage.choices)]
-    ]
+    rows = []
+    for index, stage in enumerate(datapath.stages):
+        rate_in, rate_out = rates[index : index + 2]
+        rate = rate_in if rate_in == rate_out else f"{rate_in} → {rate_out}"
+        rows.append([str(index + 1), stage.type, rate, "\n".join(stage.choices)])
     return TextTable("tcct", ["stage", "type", "rate", "what fixfilt chose"], rows)
 
 
 def coefficients(datapath: Datapath) -> TextTable:
+    """Every coefficient, as an integer and as a value."""
     sources = {"fixed": "", "port": " (writable)", "rate": " (set by the rate)"}
     rows = [
         [block.path(name) + sources[c.source], str(c.format), str(c.code), number(c.value, 10)]
@@ -79,30 +90,36 @@ def coefficients(datapath: Datapath) -> TextTable:
 
 
 def ranges(analysis: Analysis) -> TextTable:
+    """Each signal's range and overflow verdict."""
     bounds = analysis.bounds
     head, *rows = range_table(bounds, analysis.witnesses)
     return TextTable("ccnnt", head, rows, [path in bounds.unless for path in bounds.nodes])
 
 
 def budget(analysis: Analysis) -> TextTable:
+    """Each quantizer's part of the error."""
     head, *rows = budget_table(analysis.bounds, analysis.noise, analysis.measured)
     return TextTable("cnnnn", ["source of error (LSB)", *head[1:]], rows)
 
 
 def noise(analysis: Analysis) -> TextTable:
+    """The predicted and the measured noise."""
     return TextTable("tt", ["noise", ""], noise_rows(analysis.noise, analysis.measured))
 
 
 def cycles(analysis: Analysis) -> TextTable:
+    """Limit cycles, dead bands and overflow oscillations."""
     return TextTable("tt", ["cycles", ""], analysis.cycles.rows())
 
 
-def trial(run: SignalRun) -> TextTable:
+def deviations(run: SignalRun) -> TextTable:
+    """How far the model is from scipy on a test signal."""
     rows = [[f"{name} coefficients", *_deviation(each)] for name, each in run.deviations.items()]
     return TextTable("tnnn", ["against", "peak (LSB)", "rms (LSB)", "error/signal (dB)"], rows)
 
 
 def _deviation(deviation: "Deviation | None") -> list[str]:
+    """Three cells: the peak, the rms, and the error against the signal in dB."""
     if deviation is None or not deviation.count:
         return ["", "", ""]
     level = f"{deviation.db:.1f}" if math.isfinite(deviation.db) else ""
@@ -110,36 +127,56 @@ def _deviation(deviation: "Deviation | None") -> list[str]:
 
 
 def stimuli(verification: "Verification") -> TextTable:
+    """The outcome of each stimulus of a verification."""
     rows = []
     for run in verification.runs:
-        verdict = run.failure.kind if run.failure else "equal"
-        verdict = f"{run.mismatches:,} differ" if run.mismatches else verdict
-        figures = [*_deviation(run.ideal), _deviation(run.quantized)[0], f"{run.overflows or ''}"]
-        rows.append([run.name, f"{run.outputs:,}", verdict, *figures])
+        if run.mismatches:
+            verdict = f"{run.mismatches:,} differ"
+        else:
+            verdict = "equal" if run.failure is None else run.failure.kind
+        from_ideal = _deviation(run.ideal)
+        peak_from_quantized = _deviation(run.quantized)[0]
+        overflows = str(run.overflows or "")
+        outputs = f"{run.outputs:,}"
+        rows.append([run.name, outputs, verdict, *from_ideal, peak_from_quantized, overflows])
     head = ["stimulus", "outputs", "against the model", "peak from ideal (LSB)", "rms (LSB)"]
     head += ["error/signal (dB)", "peak from quantized (LSB)", "overflows"]
     return TextTable("tntnnnnn", head, rows, [run.failure is not None for run in verification.runs])
 
 
+def _state_text(datapath: Datapath) -> str:
+    bits = state_bits(datapath)
+    if datapath.channels == 1:
+        return counted(bits, "bit")
+    return f"{counted(bits, 'bit')} per channel, {bits * datapath.channels:,} in all"
+
+
+def _coefficients_text(datapath: Datapath) -> str:
+    count = sum(len(block.coefficients) for block in datapath.blocks)
+    return f"{count}, of {counted(coefficient_bits(datapath), 'bit')} in all" if count else "0"
+
+
 def timing(datapath: Datapath, plan: "Plan") -> TextTable:
+    """The core's timing and storage, before synthesis."""
     clock = datapath.target.clock
-    time = f", {si(plan.latency / clock, 's', 3)} at {si(clock, 'Hz')}" if clock else ""
-    words = [c.format.word for block in datapath.blocks for c in block.coefficients.values()]
-    stored = sum(n * b.formats[name].word for b in datapath.blocks for name, n in b.depths.items())
+    latency = counted(plan.latency, "clock")
+    if clock:
+        latency += f", {si(plan.latency / clock, 's', 3)} at {si(clock, 'Hz')}"
     rows = [
         ["architecture, by stage", ", ".join(plan.architectures)],
-        ["latency", counted(plan.latency, "clock") + time],
+        ["latency", latency],
         ["between two inputs", counted(plan.clocks_per_sample, "clock")],
         ["slowest clock that keeps up", si(plan.least_clock, "Hz")],
         ["start-up after a reset", counted(plan.startup, "clock")],
         [f"multipliers of {datapath.target.dsp_width} bits", str(plan.multipliers)],
-        ["filter state", counted(stored * datapath.channels, "bit")],
-        ["coefficients", f"{len(words)}, of {counted(sum(words), 'bit')} in all" if words else "0"],
+        ["filter state", _state_text(datapath)],
+        ["coefficients", _coefficients_text(datapath)],
     ]
     return TextTable("tt", ["as planned", ""], rows)
 
 
 def area(synthesis: "Synthesis") -> TextTable:
+    """What synthesis used, and the clock rate that it reached."""
     counts = {
         synthesis.logic_unit: synthesis.logic,
         "flip-flops": synthesis.flip_flops,

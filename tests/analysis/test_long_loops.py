@@ -25,7 +25,6 @@ from fixfilt.fixed.equations import Block, Downsample, Equation, Term, Upsample
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.linear import Linear
 from fixfilt.model.interpreter import Interpreter
-from fixfilt.report.verdict import of_numbers
 from fixfilt.sizing.signals.fraction_bits import ErrorModel
 from tests.support import datapath_of
 
@@ -172,7 +171,7 @@ def test_what_is_not_decided_is_called_neither_stable_nor_unstable():
     assert analysis.coefficients.as_dict()["stages"][0]["stable"] is None
     assert not analysis.passed and not analysis.bounds.safe
     assert analysis.bounds.error_lsb == math.inf
-    findings = " ".join(f"{f.gist} {f.detail}" for f in of_numbers(datapath, analysis))
+    findings = " ".join(f"{f.gist} {f.detail}" for f in analysis.findings)
     for text in str(analysis), findings:
         assert f"not decided: a block has more than {MAX_TESTED_POLES} poles" in text
         assert not re.search(r"(?i)stable|outside the unit circle", text)

@@ -39,7 +39,7 @@ def test_the_span_and_the_moments(rounding, steps):
         errors = [_rounded(value, rounding) - value for value in values]
         mean = sum(errors) / len(errors)
         assert found.low <= min(errors) and max(errors) <= found.high
-        assert mean == found.mean + sign * found.pull
+        assert mean == found.mean + sign * found.sign_bias
         assert sum((error - mean) ** 2 for error in errors) / len(errors) == found.variance
 
 

@@ -238,3 +238,17 @@ def test_in_a_browser_it_works_offline_and_without_scripts(page, tmp_path):
             assert drawn(tab, "hardware", "hardware")["y"] == drawn(tab, "hardware", "model")["y"]
         with opened(chromium, path.as_uri(), java_script_enabled=False) as tab:
             assert tab.locator("[data-chart=magnitude] .frame > svg").is_visible()
+
+
+@pytest.mark.parametrize(
+    ("channels", "shown"), [(1, "96 bits coefficients"), (3, "96 bits per channel, 288 in all")]
+)
+def test_the_state_bits_are_those_of_sweep_and_of_a_count_by_hand(channels, shown):
+    # Two DF1 sections delay their input, the signal between them and their output: two words each.
+    by_hand = 3 * 2 * 16
+    stage = {"type": "lowpass", "family": "butterworth", "order": 4, "cutoff": 6000, "form": "df1"}
+    spec = {"sample_rate": 48000, "input": "s16/15", "channels": channels, "stage": [stage]}
+    (row,) = fixfilt.sweep(spec, state="s16/14").rows
+    assert row.state_bits == by_hand
+    design = design_of(stage | {"state": "s16/14"}, channels=channels)
+    assert f"filter state {shown}" in words(design.report())

@@ -10,6 +10,7 @@ from scipy import signal
 from fixfilt import InputError
 from fixfilt.fixed.linear import AnalogFilter, Linear
 from fixfilt.response.frequency import Response
+from fixfilt.response.transfer import exact_dc_gain
 
 FS = 1000
 F = np.linspace(1, 499, 167)
@@ -130,3 +131,36 @@ def test_bad_arguments():
     for length in (0, 2.5, 1 << 30):
         with pytest.raises(InputError, match="Use 1 to 16777216"):
             response.step(length)
+
+
+def test_a_response_prints_its_filters_and_main_figures():
+    cic = Linear(boxcars=(2,), gain=Fraction(1, 2), down=2)
+    assert repr(Response([cic, Linear(gain=Fraction(-3))], FS)).splitlines() == [
+        "Response with its input at 1 kHz and its output at 500 Hz",
+        "  filters     1 running sum, down by 2; a gain",
+        "  gain at DC  -3",
+        "  peak gain   3",
+        "  -3 dB at    250 Hz",
+    ]
+
+
+@pytest.mark.parametrize(
+    "row", [[1, 0, 0, 1, -1, 0], [1, 0, 0, 1, 0, 1], [1, 0, 0, 1, -2, 0], [0, 0, 0, 1, 0, 0]]
+)
+def test_a_response_prints_even_if_it_is_unstable_or_zero(row):
+    assert "1 section" in str(Response([sections([row])], FS))
+
+
+def test_the_exact_dc_gain():
+    first = sections([[0.25, 0.5, 0, 1, -0.75, 0]], taps=(0.5, -1), gain=Fraction(1, 7))
+    second = Linear(boxcars=(5, 5), up=5)
+    assert exact_dc_gain([first, second]) == 3 * Fraction(-1, 2) / 7 * 5
+    assert exact_dc_gain([first, sections([[1, 0, 0, 1, -1, 0]])]) is None
+
+
+def test_a_step_is_within_the_tolerance_after_the_settling_time():
+    response = Response([sections(signal.butter(6, 5, fs=FS, output="sos"))], FS)
+    for tolerance in (1e-2, 1e-6):
+        samples = int(response.settling.time(tolerance) * FS)
+        error = np.abs(response.step(3 * samples) - 1)
+        assert error[samples:].max() < tolerance < error[samples // 2 :].max()

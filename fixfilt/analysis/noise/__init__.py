@@ -1,1 +1,1 @@
-"""Rounding noise, predicted and measured."""
+"""Rounding noise at the output: `predict` has the statistical model, `measure` runs the filter."""
