@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 
@@ -68,8 +68,17 @@ def roots_text(roots: Iterable[complex]) -> str:
     return ", ".join(texts)
 
 
-def aligned(rows: Iterable[Sequence[str]]) -> str:
-    """Rows of cells as indented lines, in columns."""
+def aligned(
+    rows: Iterable[Sequence[str]], *, right: Container[int] = (), indent: str = "  "
+) -> str:
+    """Rows of cells as indented lines, in columns. Those numbered in `right` are right-aligned."""
     rows = list(rows)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows)
+    lines = []
+    for row in rows:
+        cells = (
+            cell.rjust(widths[column]) if column in right else cell.ljust(widths[column])
+            for column, cell in enumerate(row)
+        )
+        lines.append((indent + "  ".join(cells)).rstrip())
+    return "\n".join(lines)

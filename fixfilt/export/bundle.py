@@ -10,27 +10,27 @@ from fixfilt.export.declarations import fusesoc_files, vhdl_files
 from fixfilt.export.tables import coe_files, fir_coe_files, readmemh_files
 from fixfilt.fixed.datapath import Datapath
 
-Files = dict[str, str]
+ExportedFiles = dict[str, str]
 """The text of each file, by its name."""
 
 
-def _verilog(datapath: Datapath) -> Files:
+def _verilog(datapath: Datapath) -> ExportedFiles:
     from fixfilt.hdl.verilog import to_verilog
 
     return {f"{datapath.name}.v": to_verilog(datapath)}
 
 
-def _testbench(datapath: Datapath) -> Files:
+def _testbench(datapath: Datapath) -> ExportedFiles:
     from fixfilt.export.testbench import testbench_files
 
     return testbench_files(datapath)
 
 
-def _fusesoc(datapath: Datapath) -> Files:
+def _fusesoc(datapath: Datapath) -> ExportedFiles:
     return fusesoc_files(datapath) | _verilog(datapath) | _testbench(datapath)
 
 
-_WHOLE: dict[str, Callable[[Datapath], Files]] = {
+_DESIGN_EXPORTS: dict[str, Callable[[Datapath], ExportedFiles]] = {
     "verilog": _verilog,
     "testbench": _testbench,
     "fusesoc": _fusesoc,
@@ -38,7 +38,7 @@ _WHOLE: dict[str, Callable[[Datapath], Files]] = {
     "c": c_files,
     "dpi": dpi_files,
 }
-_TABLES: dict[str, Callable[..., Files]] = {
+_COEFFICIENT_EXPORTS: dict[str, Callable[..., ExportedFiles]] = {
     "cmsis-q15": partial(cmsis_files, kind="q15"),
     "cmsis-q31": partial(cmsis_files, kind="q31"),
     "cmsis-f32": partial(cmsis_files, kind="f32"),
@@ -46,23 +46,23 @@ _TABLES: dict[str, Callable[..., Files]] = {
     "coe-fir": fir_coe_files,
     "readmemh": readmemh_files,
 }
-KINDS = (*_WHOLE, *_TABLES)
+KINDS = (*_DESIGN_EXPORTS, *_COEFFICIENT_EXPORTS)
 
 
-def export(datapath: Datapath, kind: str, *, stages: Sequence[int] = ()) -> Files:
+def export(datapath: Datapath, kind: str, *, stages: Sequence[int] = ()) -> ExportedFiles:
     """The files of one of `KINDS`. For coefficients, `stages` picks stages by number from 1."""
-    if kind in _TABLES:
-        return _TABLES[kind](datapath, stages=stages)
-    if kind not in _WHOLE:
+    if kind in _COEFFICIENT_EXPORTS:
+        return _COEFFICIENT_EXPORTS[kind](datapath, stages=stages)
+    if kind not in _DESIGN_EXPORTS:
         raise InputError(f"there is no export {kind!r}. {suggest(kind, KINDS)}")
     if stages:
         raise InputError(f"`{kind}` covers the whole design. Choose stages only for coefficients.")
-    return _WHOLE[kind](datapath)
+    return _DESIGN_EXPORTS[kind](datapath)
 
 
-def companions(datapath: Datapath) -> tuple[Files, list[str]]:
-    """What goes beside NAME.v in a build, and a sentence for each part that this design lacks."""
-    files: Files = {}
+def companions(datapath: Datapath) -> tuple[ExportedFiles, list[str]]:
+    """What goes beside NAME.v in a build, and for each part that cannot be made, why not."""
+    files: ExportedFiles = {}
     skipped = []
     parts = {"testbench": _testbench, "VHDL declaration": vhdl_files, "C model": dpi_files}
     for title, make in parts.items():
@@ -70,4 +70,5 @@ def companions(datapath: Datapath) -> tuple[Files, list[str]]:
             files |= make(datapath)
         except InputError as error:
             skipped.append(f"No {title}: {error}")
-    return files | fusesoc_files(datapath, testbench=f"{datapath.name}_tb.v" in files), skipped
+    files |= fusesoc_files(datapath, testbench=f"{datapath.name}_tb.v" in files)
+    return files, skipped

@@ -7,12 +7,15 @@ so that no compiler extension is needed.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from fixfilt.fixed.bits import trailing_zeros
+from fixfilt.fixed.bits import is_power_of_two, trailing_zeros
 from fixfilt.fixed.equations import Product, Sum
 from fixfilt.fixed.formats import Format, signed_bits
 from fixfilt.fixed.rounding import code_limits, reciprocal, rounding_offsets
 
 _LIMB = 32
+
+COperands = Sequence[tuple[str, str | None]]
+"""For each product, the C for its signal, and for its coefficient if that can vary."""
 
 
 def is_wide(format: Format) -> bool:
@@ -28,7 +31,7 @@ def storage_type(format: Format) -> str:
 
 
 def value_type(format: Format) -> str:
-    """The C type in which a code is computed with."""
+    """The C type that holds a code during arithmetic."""
     return "wide" if is_wide(format) else "int64_t"
 
 
@@ -59,24 +62,24 @@ class Arithmetic:
         return -(-self.bits // _LIMB)
 
     def limb_list(self, value: int) -> str:
-        limbs = (value >> _LIMB * index & (1 << _LIMB) - 1 for index in range(self.limbs))
+        """The initializer of a `wide` constant."""
+        limbs = ((value >> (_LIMB * index)) % (1 << _LIMB) for index in range(self.limbs))
         return ", ".join(f"0x{limb:08x}u" for limb in limbs)
 
     def reserve(self, largest: int) -> None:
         """Make `wide` hold ±`largest`."""
         self.bits = max(self.bits, 65, signed_bits(-largest, largest))
 
-    def statements(
-        self, total: Sum, operands: Sequence[tuple[str, str | None]], target: str
-    ) -> list[str]:
-        """Set `target`. Each product has its signal and its variable coefficient in `operands`."""
-        reach = total.denominator + sum(max(map(abs, product.span)) for product in total.products)
+    def statements(self, total: Sum, operands: COperands, target: str) -> list[str]:
+        """The statements that compute `total` and store it in `target`."""
+        # No partial sum, rounding offset included, is larger than this.
+        largest = total.denominator + sum(max(map(abs, product.span)) for product in total.products)
         formats = [total.equation.format, *(product.format for product in total.products)]
         formats += [product.variable.format for product in total.products if product.variable]
-        if reach >> 63 or any(map(is_wide, formats)):
-            self.reserve(max(reach, *(format.max_code + 1 for format in formats)))
-            return self._wide(total, operands, target, reach)
-        return _narrow(total, operands, target)
+        if largest >= (1 << 63) or any(map(is_wide, formats)):
+            self.reserve(max(largest, *(format.max_code + 1 for format in formats)))
+            return self._wide_statements(total, operands, target, largest)
+        return _int64_statements(total, operands, target)
 
     def _constant(self, value: int) -> str:
         if signed_bits(value, value) <= 64:
@@ -93,8 +96,8 @@ class Arithmetic:
             return value
         return f"multiply({self._constant(product.factor)}, {value})"
 
-    def _wide(
-        self, total: Sum, operands: Sequence[tuple[str, str | None]], target: str, reach: int
+    def _wide_statements(
+        self, total: Sum, operands: COperands, target: str, largest: int
     ) -> list[str]:
         products = [
             self._wide_product(product, *operand)
@@ -102,8 +105,9 @@ class Arithmetic:
         ]
         lines = [f"wide sum = {products[0] if products else 'widen(0)'};"]
         lines += [f"sum = add(sum, {product});" for product in products[1:]]
-        lines += self._wide_rounding(total, reach)
-        format, overflow = total.equation.format, total.equation.overflow
+        lines += self._wide_rounding(total, largest)
+        format = total.equation.format
+        overflow = total.equation.overflow
         if not total.always_fits and overflow == "wrap":
             lines.append(f"sum = keep_low(sum, {format.word}, {int(format.signed)});")
         elif not total.always_fits:
@@ -111,10 +115,11 @@ class Arithmetic:
             lines.append(f"sum = confine(sum, {low}, {high});")
         return [*lines, f"{target} = {'sum' if is_wide(format) else 'narrow(sum)'};"]
 
-    def _wide_rounding(self, total: Sum, reach: int) -> list[str]:
-        denominator, lines = total.denominator, []
+    def _wide_rounding(self, total: Sum, largest: int) -> list[str]:
+        denominator = total.denominator
         if denominator == 1:
             return []
+        lines = []
         positive, negative = rounding_offsets(denominator, total.equation.rounding)
         if positive != negative:
             offsets = f"{self._constant(negative)} : {self._constant(positive)}"
@@ -123,9 +128,10 @@ class Arithmetic:
             lines.append(f"sum = add(sum, {self._constant(positive)});")
         twos = trailing_zeros(denominator)
         quotient = f"shift_down(sum, {twos})" if twos else "sum"
-        if denominator >> twos > 1:
-            multiplier, shift = reciprocal(denominator >> twos, reach >> twos)
-            self.reserve(max((reach >> twos) * multiplier, 1 << shift))
+        odd_part = denominator >> twos
+        if odd_part > 1:
+            multiplier, shift = reciprocal(odd_part, largest >> twos)
+            self.reserve(max((largest >> twos) * multiplier, 1 << shift))
             quotient = f"divide({quotient}, {self._constant(multiplier)}, {shift})"
         if _has_even_ties(total):
             quotient = f"untie({quotient}, {self._constant(denominator)}, sum)"
@@ -136,28 +142,31 @@ def _has_even_ties(total: Sum) -> bool:
     return total.equation.rounding == "half_even" and total.denominator % 2 == 0
 
 
-def _narrow(total: Sum, operands: Sequence[tuple[str, str | None]], target: str) -> list[str]:
+def _int64_statements(total: Sum, operands: COperands, target: str) -> list[str]:
     lines = ["int64_t sum = 0;"]
     for product, (signal, coefficient) in zip(total.products, operands, strict=True):
         factors = [] if abs(product.factor) == 1 else [literal(abs(product.factor))]
-        factors += [f"(int64_t){coefficient}"] if coefficient else []
+        if coefficient:
+            factors.append(f"(int64_t){coefficient}")
         sign = "-" if product.factor < 0 else "+"
         lines.append(f"sum {sign}= {' * '.join([*factors, signal])};")
-    denominator, value = total.denominator, "sum"
+    denominator = total.denominator
+    value = "sum"
     if denominator > 1:
         positive, negative = rounding_offsets(denominator, total.equation.rounding)
         if positive != negative:
             lines.append(f"sum += sum < 0 ? {literal(negative)} : {literal(positive)};")
         elif positive:
             lines.append(f"sum += {literal(positive)};")
-        if denominator.bit_count() == 1:
-            value = f"floor_shift(sum, {denominator.bit_length() - 1})"
+        if is_power_of_two(denominator):
+            value = f"floor_shift(sum, {trailing_zeros(denominator)})"
         else:
             value = f"floor_divide(sum, {literal(denominator)})"
         if _has_even_ties(total):
             lines.append(f"sum = even_on_tie({value}, sum % {literal(denominator)} == 0);")
             value = "sum"
-    format, overflow = total.equation.format, total.equation.overflow
+    format = total.equation.format
+    overflow = total.equation.overflow
     if not total.always_fits and overflow == "wrap":
         value = wrapped(value, format)
     elif not total.always_fits:

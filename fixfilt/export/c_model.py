@@ -18,7 +18,7 @@ from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Block, Coefficient, Downsample, Product, Upsample
 from fixfilt.fixed.formats import Format
 
-_LONGEST_SHIFTED = 4  # Longer delay lines are rings.
+_LONGEST_SHIFTED = 4  # Longer delay lines are ring buffers.
 
 
 def c_prefix(name: str) -> str:
@@ -27,66 +27,62 @@ def c_prefix(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class _Variable:
-    """A coefficient that lives in the state."""
+class _StateCoefficient:
+    """A coefficient that can change at run time, and so is a member of the state."""
 
     path: str
     member: str
     coefficient: Coefficient
 
 
-def _indented(lines: Iterable[str]) -> list[str]:
-    return [f"    {line}" for line in lines]
+def _indented(lines: Iterable[str], levels: int = 1) -> list[str]:
+    return ["    " * levels + line for line in lines]
 
 
-class _Program:
-    """The parts of the C files that depend on the equations."""
+class _CSource:
+    """The parts of the C files that depend on the equations. The templates have the rest.
+
+    Each block becomes a function of the filter's state `f` and one channel's state `c`. In it,
+    `y_0` is the present value of signal y, and `c->b2_y` holds its past values, for block 2.
+    """
 
     def __init__(self, datapath: Datapath) -> None:
-        self._datapath, self.prefix = datapath, c_prefix(datapath.name)
+        self._datapath = datapath
+        self.prefix = c_prefix(datapath.name)
         self.arithmetic = Arithmetic()
         self.members: list[str] = []
+        """The declarations in one channel's state."""
+        blocks = list(enumerate(datapath.blocks, 1))
         self.variables = [
-            _Variable(block.path(name), f"b{number}_{name}", coefficient)
-            for number, block in enumerate(datapath.blocks, 1)
+            _StateCoefficient(block.path(name), f"b{number}_{name}", coefficient)
+            for number, block in blocks
             for name, coefficient in block.coefficients.items()
             if coefficient.varies
         ]
-        self.functions = [
-            "\n".join(self._function(number, block))
-            for number, block in enumerate(datapath.blocks, 1)
-        ]
+        self.functions = ["\n".join(self._function(number, block)) for number, block in blocks]
         self.chain = "\n".join(_indented(self._chain()))
 
     def member_type(self, format: Format) -> str:
         return f"{self.prefix}_wide" if is_wide(format) else storage_type(format)
 
     def _function(self, number: int, block: Block) -> list[str]:
-        def operand(product: Product) -> tuple[str, str | None]:
-            variable = f"f->b{number}_{product.variable.name}" if product.variable else None
-            line, depth = f"c->b{number}_{product.signal}", block.depths[product.signal]
-            if not product.delay:
-                return f"{product.signal}_0", variable
-            if depth <= _LONGEST_SHIFTED:
-                return f"{line}[{product.delay - 1}]", variable
-            oldest = f"c->at{number}_{product.signal}"
-            if product.delay == depth:
-                return f"{line}[{oldest}]", variable
-            return f"{line}[({oldest} + {depth - product.delay}u) % {depth}u]", variable
-
         body = [f"{value_type(eq.format)} {eq.name}_0;" for eq in block.equations]
         for total in block.sums:
-            eq, operands = total.equation, [operand(product) for product in total.products]
-            statements = self.arithmetic.statements(total, operands, f"{eq.name}_0")
+            eq = total.equation
+            operands = [_operands(number, block, product) for product in total.products]
             body.append(f"{{ /* {eq.name}: {eq.format}, {eq.rounding}, {eq.overflow} */")
-            body += [*_indented(statements), "}"]
+            body += _indented(self.arithmetic.statements(total, operands, f"{eq.name}_0"))
+            body.append("}")
         for name, depth in block.depths.items():
             body += self._delay_line(number, name, depth, block.formats[name])
+
+        # Spare the user warnings about unused variables.
         output = f"{block.equations[-1].name}_0"
         read = {product.signal for total in block.sums for product in total.products}
         unused = [f"{name}_0" for name in block.formats if name not in read]
-        unused += [name for name in "fc" if not any(f"{name}->" in line for line in body)]
+        unused += [name for name in ("f", "c") if not any(f"{name}->" in line for line in body)]
         body += [f"(void){name};" for name in unused if name != output]
+
         if is_wide(block.input):
             self.arithmetic.reserve(block.input.max_code)
         return [
@@ -102,12 +98,13 @@ class _Program:
         """Declare the past values of a signal, and return the statements that add the newest."""
         if not depth:
             return []
-        line, oldest = f"b{number}_{name}", f"at{number}_{name}"
+        line = f"b{number}_{name}"
         newest = f"{name}_0" if is_wide(format) else f"({storage_type(format)}){name}_0"
         self.members.append(f"{self.member_type(format)} {line}[{depth}];")
         if depth <= _LONGEST_SHIFTED:
             moves = [f"c->{line}[{k}] = c->{line}[{k - 1}];" for k in range(depth - 1, 0, -1)]
             return [*moves, f"c->{line}[0] = {newest};"]
+        oldest = f"at{number}_{name}"
         self.members.append(f"uint32_t {oldest};")
         return [
             f"c->{line}[c->{oldest}] = {newest};",
@@ -115,42 +112,68 @@ class _Program:
         ]
 
     def _chain(self) -> list[str]:
-        """Take `v0` through every step. A rate change opens a scope for all that follows."""
-        datapath, lines, depth, number = self._datapath, [], 0, 0
+        """Take the input `v0` through every step. A rate change opens a scope round the rest."""
+        datapath = self._datapath
         steps = [(stage, step) for stage in datapath.stages for step in stage.steps]
+        lines = []
+        scopes = 0
+        blocks = 0
         format = datapath.input
         for index, (stage, step) in enumerate(steps, 1):
-            before, after = f"v{index - 1}", f"v{index}"
+            value = f"v{index - 1}"
             if isinstance(step, Block):
-                number, format = number + 1, step.output
-                opening, value = [], f"block{number}(f, c, {before})"
+                blocks += 1
+                format = step.output
+                value = f"block{blocks}(f, c, {value})"
             else:
                 factor = "f->rate" if stage.rates else f"{step.factor}u"
-                if isinstance(step, Downsample):
-                    self.members.append(f"uint32_t phase{index};")
-                    opening = [
-                        f"const uint32_t k{index} = c->phase{index};",
-                        f"c->phase{index} = k{index} + 1 == {factor} ? 0 : k{index} + 1;",
-                        f"if (k{index} == 0) {{",
-                    ]
-                    value = before
-                else:
-                    opening = [f"for (uint32_t k{index} = 0; k{index} < {factor}; k{index}++) {{"]
-                    value = f"k{index} ? {'widen(0)' if is_wide(format) else 0} : {before}"
-            lines += ["    " * depth + line for line in opening]
-            depth += bool(opening)
-            lines.append(f"{'    ' * depth}const {value_type(format)} {after} = {value};")
+                lines += _indented(self._open_rate_change(step, index, factor), scopes)
+                scopes += 1
+                if isinstance(step, Upsample):
+                    zero = "widen(0)" if is_wide(format) else "0"
+                    value = f"k{index} ? {zero} : {value}"
+            lines += _indented([f"const {value_type(format)} v{index} = {value};"], scopes)
         place = f"count++ * {self.prefix.upper()}_CHANNELS"
-        lines.append(f"{'    ' * depth}y[{place}] = ({self.prefix}_output)v{len(steps)};")
-        return lines + ["    " * level + "}" for level in reversed(range(depth))]
+        lines += _indented([f"y[{place}] = ({self.prefix}_output)v{len(steps)};"], scopes)
+        for level in reversed(range(scopes)):
+            lines += _indented(["}"], level)
+        return lines
+
+    def _open_rate_change(self, step: Downsample | Upsample, index: int, factor: str) -> list[str]:
+        """A scope that runs `factor` times for each input, or once in `factor` inputs."""
+        if isinstance(step, Upsample):
+            return [f"for (uint32_t k{index} = 0; k{index} < {factor}; k{index}++) {{"]
+        self.members.append(f"uint32_t phase{index};")
+        return [
+            f"const uint32_t k{index} = c->phase{index};",
+            f"c->phase{index} = k{index} + 1 == {factor} ? 0 : k{index} + 1;",
+            f"if (k{index} == 0) {{",
+        ]
+
+
+def _operands(number: int, block: Block, product: Product) -> tuple[str, str | None]:
+    """The C for the signal of `product` in block `number`, and for its coefficient if it varies."""
+    coefficient = f"f->b{number}_{product.variable.name}" if product.variable else None
+    line = f"c->b{number}_{product.signal}"
+    oldest = f"c->at{number}_{product.signal}"
+    depth = block.depths[product.signal]
+    if not product.delay:
+        signal = f"{product.signal}_0"
+    elif depth <= _LONGEST_SHIFTED:
+        signal = f"{line}[{product.delay - 1}]"
+    elif product.delay == depth:
+        signal = f"{line}[{oldest}]"
+    else:
+        signal = f"{line}[({oldest} + {depth - product.delay}u) % {depth}u]"
+    return signal, coefficient
 
 
 def _check_widths(datapath: Datapath) -> None:
-    edges = {"the input": datapath.input, "the output": datapath.output}
+    interface = {"the input": datapath.input, "the output": datapath.output}
     for block in datapath.blocks:
         varying = {name: c for name, c in block.coefficients.items() if c.varies}
-        edges |= {f"coefficient {block.path(name)}": c.format for name, c in varying.items()}
-    for what, format in edges.items():
+        interface |= {f"coefficient {block.path(name)}": c.format for name, c in varying.items()}
+    for what, format in interface.items():
         if is_wide(format):
             raise InputError(
                 f"{what} is {format}, which does not fit C's int64_t. The C model takes up to 64 "
@@ -160,15 +183,14 @@ def _check_widths(datapath: Datapath) -> None:
 
 def _burst(datapath: Datapath) -> int:
     """The most output frames that one input frame can give."""
-    fastest = {stage: max((s.rate for s in stage.rates), default=0) for stage in datapath.stages}
-    slowest = {stage: min((s.rate for s in stage.rates), default=0) for stage in datapath.stages}
     frames = 1
     for stage in datapath.stages:
+        rates = [setting.rate for setting in stage.rates]
         for step in stage.steps:
             if isinstance(step, Upsample):
-                frames *= fastest[stage] or step.factor
+                frames *= max(rates, default=step.factor)
             elif isinstance(step, Downsample):
-                frames = -(-frames // (slowest[stage] or step.factor))
+                frames = -(-frames // min(rates, default=step.factor))
     return frames
 
 
@@ -182,13 +204,19 @@ def _used_helpers(code: str) -> str:
     return "\n\n".join(kept)
 
 
+def _input_code(datapath: Datapath) -> str:
+    """The C that reads the argument `x` as the core reads tdata."""
+    if datapath.pdm:
+        return "x > 0 ? 1 : -1"
+    fills_its_type = datapath.input.word in (8, 16, 32, 64)
+    return "x" if fills_its_type else wrapped("x", datapath.input)
+
+
 def c_files(datapath: Datapath) -> dict[str, str]:
     """NAME_model.h and NAME_model.c."""
     _check_widths(datapath)
-    program = _Program(datapath)
-    sample = "x > 0 ? 1 : -1" if datapath.pdm else "x"
-    if not datapath.pdm and storage_type(datapath.input).strip("uint_") != str(datapath.input.word):
-        sample = wrapped("x", datapath.input)
+    program = _CSource(datapath)
+    sample = _input_code(datapath)
     rate_stage = next((stage for stage in datapath.stages if stage.rates), None)
     steps = rate_stage.steps if rate_stage else ()
     values = {

@@ -23,7 +23,7 @@ when while with xnor xor
 _VHDL_NAMES = """
 ieee std work std_logic std_logic_vector signed unsigned integer natural positive boolean true false
 """
-_TAKEN = frozenset(f"{_VHDL_KEYWORDS} {_VHDL_NAMES}".split())
+_RESERVED = frozenset(f"{_VHDL_KEYWORDS} {_VHDL_NAMES}".split())
 
 
 def _vhdl_type(port: Port) -> str:
@@ -34,7 +34,7 @@ def _vhdl_type(port: Port) -> str:
 def vhdl_files(datapath: Datapath) -> dict[str, str]:
     """NAME_pkg.vhd: the component, and the formats of its streams as constants."""
     name = datapath.name
-    if name.lower() in _TAKEN:
+    if name.lower() in _RESERVED:
         raise InputError(f"name = {name!r} is taken in VHDL. Use another, as '{name}_filter'.")
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name):
         raise InputError(

@@ -6,12 +6,13 @@ import numpy as np
 
 from fixfilt.errors import InputError, suggest
 from fixfilt.report.chart import Chart, axis_limits, minmax_points
-from fixfilt.verify.result import Run, Verification
+from fixfilt.verify.findings import StimulusResult
+from fixfilt.verify.result import Verification
 
 _POINTS = 3000
 
 
-def run_to_plot(verification: Verification, stimulus: str | None = None) -> Run | None:
+def run_to_plot(verification: Verification, stimulus: str | None = None) -> StimulusResult | None:
     """The run named `stimulus`, or else the most informative. None if no run has any output."""
     runs = {run.name: run for run in verification.runs if len(run.trace.hardware)}
     if stimulus is not None and stimulus not in runs:
@@ -19,7 +20,7 @@ def run_to_plot(verification: Verification, stimulus: str | None = None) -> Run 
     if stimulus is not None:
         return runs[stimulus]
 
-    def preference(run: Run) -> tuple[bool, ...]:
+    def preference(run: StimulusResult) -> tuple[bool, ...]:
         return (
             run.failure is not None,
             run.trace.ideal is not None,
@@ -46,14 +47,14 @@ def _chart(title: str, y_label: str, layers: dict[str, Any]) -> Chart:
     )
 
 
-def outputs(run: Run) -> Chart:
+def outputs(run: StimulusResult) -> Chart:
     """The outputs of the hardware, the model and scipy, overlaid."""
     trace = run.trace
     codes = {"model": trace.model.astype(np.float64), "hardware": trace.hardware.astype(np.float64)}
     return _chart(f"Output for “{run.name}”", "output code", {"scipy": trace.ideal, **codes})
 
 
-def differences(run: Run) -> Chart:
+def differences(run: StimulusResult) -> Chart:
     """The hardware's output minus that of the model, and minus that of scipy."""
     trace = run.trace
 

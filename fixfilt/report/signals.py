@@ -18,7 +18,7 @@ from fixfilt.report.chain import Chain
 from fixfilt.report.chart import Chart, axis_limits, minmax_points
 from fixfilt.response.reference import ScipyFilter
 from fixfilt.text import counted, listed, si
-from fixfilt.verify.result import Deviation
+from fixfilt.verify.findings import Deviation
 
 WaveShape = Literal["sine", "noise", "sweep", "square", "step", "impulse"]
 

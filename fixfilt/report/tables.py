@@ -21,7 +21,8 @@ from fixfilt.text import counted, number, si
 if TYPE_CHECKING:
     from fixfilt.hdl.plan import Plan
     from fixfilt.hdl.synth.result import Synthesis
-    from fixfilt.verify.result import Deviation, Verification
+    from fixfilt.verify.findings import Deviation
+    from fixfilt.verify.result import Verification
 
 
 @dataclass(frozen=True)

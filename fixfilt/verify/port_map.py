@@ -50,17 +50,23 @@ class PortMap:
         return self.roles[role].width if role in self.roles else 0
 
     def stride(self, ratio: Fraction) -> Fraction:
-        """Readings of the output port for each output, at `ratio` outputs for each input."""
+        """How often the bench reads the output port per output, at `ratio` outputs per input."""
         if "out_valid" in self.roles:
             return Fraction(1)
         return (1 if self.reads_on_input else self.spacing) / ratio
 
     @property
     def has_both_valids(self) -> bool:
-        """Whether outputs come only for the inputs that the bench gives."""
+        """If so, the bench knows exactly how many outputs to expect."""
         return {"in_valid", "out_valid"} <= self.roles.keys()
 
+    @property
+    def allows_gaps(self) -> bool:
+        """Whether the outputs can still be told apart when the inputs come unevenly."""
+        return self.has_both_valids or self.reads_on_input
+
     def describe(self) -> str:
+        """The connections, as `role=port`."""
         parts = {role: f"{role}={port.name}" for role, port in self.roles.items()}
         if "reset" in parts:
             parts["reset"] += f" (active {'low' if self.reset_low else 'high'})"
@@ -75,7 +81,7 @@ class PortMap:
 
 
 def generated_port_map(datapath: Datapath) -> PortMap:
-    """The port_map of the core that fixfilt generates for `datapath`."""
+    """The port map of the core that fixfilt generates for `datapath`."""
     by_name = {port.name: port for port in ports(datapath)}
     roles = {role: by_name[name] for role, name in CONTRACT_NAMES.items() if name in by_name}
     return PortMap(top=datapath.name, roles=roles)

@@ -1,170 +1,68 @@
-"""What a verification found."""
+"""The result of a verification, as data and as text."""
 
-import dataclasses
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from fixfilt.fixed.arrays import Codes
 from fixfilt.result import Result
+from fixfilt.text import aligned, counted
 from fixfilt.verify.diagnosis.diagnose import Diagnosis
+from fixfilt.verify.findings import Deviation, Failure, StimulusResult, Timing
 
-
-@dataclass(frozen=True)
-class Deviation:
-    """How far outputs are from scipy's, in LSB of the output."""
-
-    count: int = 0
-    peak_lsb: float = 0.0
-    error_energy: float = 0.0
-    signal_energy: float = 0.0
-
-    @classmethod
-    def between(cls, outputs: NDArray[np.float64], scipy: NDArray[np.float64]) -> "Deviation":
-        error = outputs - scipy
-        with np.errstate(over="ignore"):
-            energies = (float(np.square(values).sum()) for values in (error, scipy))
-            return cls(error.size, float(np.abs(error).max(initial=0)), *energies)
-
-    def __add__(self, other: "Deviation") -> "Deviation":
-        return Deviation(
-            self.count + other.count,
-            max(self.peak_lsb, other.peak_lsb),
-            self.error_energy + other.error_energy,
-            self.signal_energy + other.signal_energy,
-        )
-
-    @property
-    def rms_lsb(self) -> float:
-        return math.sqrt(self.error_energy / max(1, self.count))
-
-    @property
-    def db(self) -> float:
-        """The power of the error over that of scipy's output."""
-        if not self.error_energy or not self.signal_energy:
-            return math.inf if self.error_energy else -math.inf
-        return 10 * (math.log10(self.error_energy) - math.log10(self.signal_energy))
-
-    def as_dict(self) -> dict[str, float]:
-        return {"peak_lsb": self.peak_lsb, "rms_lsb": self.rms_lsb, "db": self.db}
-
-
-def _both(one: Deviation | None, other: Deviation | None) -> Deviation | None:
-    return one + other if one and other else one or other
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """The start of one stimulus on its first channel, in codes. scipy's are floats, or None."""
-
-    input: Codes
-    hardware: Codes
-    model: Codes
-    ideal: NDArray[np.float64] | None
-    quantized: NDArray[np.float64] | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Failure:
-    """The first thing that went wrong in a stimulus.
-
-    `kind` is "mismatch", "unknown" (X or Z), "count", "handshake", "hang", "loop" or "timing".
-    `sample` counts the model's output frames from the reset, and `clock` clocks of 10 ns.
-    """
-
-    kind: str
-    stimulus: str
-    message: str
-    clock: int
-    sample: int | None = None
-    channel: int | None = None
-    expected: int | None = None
-    observed: int | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Run:
-    """One stimulus, or several of one name. Counts are of samples, over all channels."""
-
-    name: str
-    inputs: int
-    outputs: int
-    mismatches: int
-    overflows: int
-    """In the model."""
-    ideal: Deviation | None
-    """From scipy with the ideal coefficients. None if the stimulus rewrites them, or if a
-    signal wraps or an inner one clips, which scipy cannot follow."""
-    quantized: Deviation | None
-    trace: Trace = field(repr=False)
-    failure: Failure | None
-
-    def __add__(self, other: "Run") -> "Run":
-        counts = ("inputs", "outputs", "mismatches", "overflows")
-        return dataclasses.replace(
-            self,
-            ideal=_both(self.ideal, other.ideal),
-            quantized=_both(self.quantized, other.quantized),
-            failure=self.failure or other.failure,
-            **{name: getattr(self, name) + getattr(other, name) for name in counts},
-        )
-
-    def as_dict(self) -> dict[str, Any]:
-        counts = ("name", "inputs", "outputs", "mismatches", "overflows")
-        return {name: getattr(self, name) for name in counts} | {
-            "passed": self.failure is None,
-            "ideal": self.ideal and self.ideal.as_dict(),
-            "quantized": self.quantized and self.quantized.as_dict(),
-        }
-
-
-@dataclass(frozen=True, kw_only=True)
-class Timing:
-    """Where a core's outputs lie against the model's."""
-
-    latency: int
-    """Clocks from the first input that an output needs, at full rate, to that output."""
-    phase: int = 0
-    """A decimator's output m is the filtered input at m * rate + phase."""
-    decimates: bool = False
-    lead: int = 0
-    """Outputs that come before the model's first."""
-    held: int = 0
-    """Outputs that stay in the core until more input follows."""
-    zero_extended: bool = False
-    """The spare bits of a wide output port are zero, not copies of the sign."""
-    spacing: int = 1
-    """The fewest clocks from one input to the next."""
-    exact: bool = True
-    """If not, no alignment gave the model's values, and this one came nearest."""
+_WHAT_RAN = {
+    "verilator": "Verilog simulated in Verilator",
+    "icarus": "Verilog simulated in Icarus",
+    "amaranth": "core simulated in Amaranth's simulator, which does not run the Verilog",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Verification(Result):
-    """The verdict on one core. It has `passed` only if every output equalled the model's."""
+    """What `Design.verify` found. It is true only if every output equalled the model's.
+
+    Attributes:
+        passed: Whether the core gave outputs, and nothing failed.
+        top: The name of the module that was simulated.
+        simulator: "verilator" or "icarus", which ran the Verilog, or "amaranth", which did not.
+        style: The interface of a user's core: "valid/ready", "valid strobe" or "one sample per
+            clock". None for the generated core.
+        seed: The seed that repeats this run.
+        inputs: How many samples were sent, over all stimuli and channels.
+        outputs: How many outputs were compared.
+        ideal: The error against scipy with the ideal coefficients, as `peak_lsb`, `rms_lsb` and
+            `db`. It covers the stimuli that scipy can follow, and is None if there is none.
+        quantized: The same with the quantized coefficients.
+        timing: The core's `latency` in clocks and decimation `phase`, among others.
+        runs: The counts and errors for each stimulus.
+        failure: The first thing that went wrong, with its `kind`, `stimulus` and `message`; or
+            None.
+        vcd: The waveform of the failure, if one was written.
+        diagnosis: For a user's core that computes something else, what it computes.
+        hints: What else is known of a failure.
+        notes: What else was checked, and what could not be.
+        log: The end of what the simulation printed.
+
+    Example:
+        >>> design = fixfilt.create({"type": "lpf1", "alpha": 0.5}, sample_rate=1000, input="s8/7")
+        >>> result = design.verify(simulator="amaranth", effort="quick")
+        >>> result.passed, result.failure, result.runs[0].name
+        (True, None, 'impulse')
+    """
 
     top: str
     simulator: str
-    """"verilator" or "icarus", which ran the Verilog, or "amaranth", which did not."""
     style: str | None
-    """The interface of a user's core. None for the generated one."""
     seed: int
-    timing: Timing | None
-    runs: tuple[Run, ...]
+    timing: Timing
+    runs: tuple[StimulusResult, ...]
     failure: Failure | None
     vcd: Path | None = None
     diagnosis: Diagnosis | None = None
-    """For a user's core that computes something else."""
     hints: tuple[str, ...] = ()
-    """What else is known of a failure."""
     notes: tuple[str, ...] = ()
-    """What else was checked, and what could not be."""
     log: str = ""
-    """The end of what the simulation printed."""
 
     @property
     def passed(self) -> bool:
@@ -180,42 +78,114 @@ class Verification(Result):
 
     @property
     def ideal(self) -> Deviation | None:
-        """From scipy's ideal filter, over the stimuli that it can follow."""
-        return self._overall("ideal")
+        return _overall(run.ideal for run in self.runs)
 
     @property
     def quantized(self) -> Deviation | None:
-        """Likewise, from scipy's filter with the quantized coefficients."""
-        return self._overall("quantized")
-
-    def _overall(self, reference: str) -> Deviation | None:
-        parts = (getattr(run, reference) for run in self.runs)
-        total = sum(filter(None, parts), Deviation())
-        return total if total.count else None
+        return _overall(run.quantized for run in self.runs)
 
     def as_dict(self) -> dict[str, Any]:
-        plain = ("passed", "top", "simulator", "style", "seed", "inputs", "outputs")
-        return {name: getattr(self, name) for name in plain} | {
-            "timing": self.timing and dataclasses.asdict(self.timing),
-            "ideal": self.ideal and self.ideal.as_dict(),
-            "quantized": self.quantized and self.quantized.as_dict(),
+        return {
+            "passed": self.passed,
+            "top": self.top,
+            "simulator": self.simulator,
+            "style": self.style,
+            "seed": self.seed,
+            "inputs": self.inputs,
+            "outputs": self.outputs,
+            "timing": asdict(self.timing),
+            "ideal": self.ideal.as_dict() if self.ideal else None,
+            "quantized": self.quantized.as_dict() if self.quantized else None,
             "stimuli": [run.as_dict() for run in self.runs],
-            "failure": self.failure and dataclasses.asdict(self.failure),
-            "vcd": self.vcd and str(self.vcd),
-            "diagnosis": self.diagnosis and self.diagnosis.as_dict(),
+            "failure": asdict(self.failure) if self.failure else None,
+            "vcd": str(self.vcd) if self.vcd else None,
+            "diagnosis": self.diagnosis.as_dict() if self.diagnosis else None,
             "hints": list(self.hints),
             "notes": list(self.notes),
             "log": self.log,
         }
 
     def lines(self) -> list[str]:
-        """The verdict in words."""
-        from fixfilt.verify.summary import summarize
-
-        return summarize(self)
+        lines = [*self._verdict_lines(), *self.hints]
+        if self.diagnosis:
+            lines += [f"  {line}" for line in self.diagnosis.lines()]
+        if self.style and self.outputs:
+            lines.append(_interface_line(self.timing, self.style))
+        if not self.failure:
+            lines += self._scipy_lines()
+        lines += self.notes
+        if self.failure and self.log:
+            lines.append("The simulation printed:")
+            lines += [f"  {line}" for line in self.log.splitlines()]
+        return lines
 
     def table(self) -> list[str]:
-        """A line for each stimulus."""
-        from fixfilt.verify.summary import table
+        """A line for each stimulus. Its error is against scipy with the ideal coefficients."""
+        head = ["stimulus", "outputs", "model", "peak LSB", "rms LSB", "dB", "overflows"]
+        rows = [head, *map(_table_row, self.runs)]
+        return aligned(rows, right=range(1, len(head)), indent="").splitlines()
 
-        return table(self)
+    def _verdict_lines(self) -> list[str]:
+        what = f"{self.top}, {_WHAT_RAN[self.simulator]}"
+        if not self.failure:
+            return [f"PASS: {what}. All {counted(self.outputs, 'output')} equal the model's."]
+        lines = [f"FAIL: {what}.", f"In `{self.failure.stimulus}`: {self.failure.message}"]
+        if self.vcd:
+            lines.append(f"Waveform: {self.vcd}, at {10 * self.failure.clock:,} ns.")
+        return lines
+
+    def _scipy_lines(self) -> list[str]:
+        lines = []
+        for name, deviation in (("ideal", self.ideal), ("quantized", self.quantized)):
+            if deviation:
+                peak, rms, db = _deviation_cells(deviation)
+                relative = f", {db} dB" if math.isfinite(deviation.db) else ""
+                lines.append(
+                    f"Against scipy, {name} coefficients: peak {peak} LSB, rms {rms} LSB{relative}."
+                )
+        if left_out := [run.name for run in self.runs if not run.ideal]:
+            lines.append(
+                f"scipy cannot follow an overflow inside the filter, or new coefficients: those "
+                f"figures leave out {', '.join(left_out)}."
+            )
+        return lines
+
+
+def _overall(deviations: Iterable[Deviation | None]) -> Deviation | None:
+    total = sum(filter(None, deviations), Deviation())
+    return total if total.count else None
+
+
+def _deviation_cells(deviation: Deviation | None) -> list[str]:
+    """The peak, the rms and the level in dB."""
+    if deviation is None or not deviation.count:
+        return ["-", "-", "-"]
+    db = f"{deviation.db:.1f}" if math.isfinite(deviation.db) else "-"
+    return [f"{deviation.peak_lsb:.3g}", f"{deviation.rms_lsb:.3g}", db]
+
+
+def _table_row(run: StimulusResult) -> list[str]:
+    if run.mismatches:
+        verdict = f"{run.mismatches:,} differ"
+    elif run.failure:
+        verdict = run.failure.kind
+    else:
+        verdict = "equal"
+    overflows = str(run.overflows) if run.overflows else ""
+    return [run.name, f"{run.outputs:,}", verdict, *_deviation_cells(run.ideal), overflows]
+
+
+def _interface_line(timing: Timing, style: str) -> str:
+    parts = [style, f"latency {counted(timing.latency, 'clock')}"]
+    if timing.decimates:
+        parts.append(f"decimation phase {timing.phase}")
+    if timing.lead:
+        parts.append(f"{counted(timing.lead, 'output')} before the model's first")
+    if timing.held:
+        parts.append(f"{counted(timing.held, 'output')} held until more input follows")
+    if timing.zero_extended:
+        parts.append("output padded with zeros")
+    if timing.spacing > 1:
+        parts.append(f"inputs at least {timing.spacing} clocks apart")
+    title = "Interface" if timing.exact else "Interface, at a best guess"
+    return f"{title}: {', '.join(parts)}."

@@ -33,39 +33,57 @@ class Netlist:
     """Each method that adds a fault takes one of the sites listed, and describes the fault."""
 
     def __init__(self, verilog):
-        self._lines, self._count = _statements(verilog), 0
-        self._declared = re.findall(r"\breg (?:\[(\d+):0\] )?(\w+);", verilog)
-        self.widths = {name: int(high or 0) + 1 for high, name in self._declared}
-        self.registers, self.wires, self.constants = {}, {}, []
-        self._edits, self._flips = defaultdict(list), defaultdict(list)
-        self._unreset, self._after = {}, defaultdict(list)
-        resets, enable, resetting, open_ = {}, None, False, []
+        self._lines = _statements(verilog)
+        declared = re.findall(r"\breg (?:\[(\d+):0\] )?(\w+);", verilog)
+        self.widths = {name: int(high or 0) + 1 for high, name in declared}
+        self.registers = {}
+        self.wires = {}  # The line of each.
+        self.constants = []  # The line and column of each literal.
+        self._find_sites()
+
+        self._faults = 0
+        self._edits = defaultdict(list)  # By signal: expressions in which @ stands for its value.
+        self._flips = defaultdict(list)  # By literal: what it is XORed with.
+        self._unreset = {}  # By register: the switch that takes its reset away.
+        self._after = defaultdict(list)  # By line: statements that end the always block there.
+
+    def _find_sites(self):
+        reset_lines = {}
+        enable = None
+        in_reset = False
+        block_registers = []
         for number, line in enumerate(self._lines):
-            wire, store = _WIRE.fullmatch(line), _STORE.fullmatch(line)
+            wire = _WIRE.fullmatch(line)
+            if wire and wire[3] == "unused":
+                continue
+            store = _STORE.fullmatch(line)
             if line.startswith(("always", "if (", "end else")) and line.endswith("begin"):
-                resetting = line == "if (rst) begin"
+                in_reset = line == "if (rst) begin"
                 condition = re.fullmatch(r"(?:end else )?if \((.*)\) begin", line)
-                enable = condition and condition[1]
+                enable = condition[1] if condition else None
             elif line == "end" and self._lines[number + 1] != "end":
-                for register in open_:
+                for register in block_registers:
                     register.block_end = number
-                open_ = []
-            elif wire and wire[3] != "unused":
-                self.wires[wire[3]], self.widths[wire[3]] = number, int(wire[2] or 0) + 1
-            elif store and resetting:
-                resets[store[1]] = number
+                block_registers = []
+            elif wire:
+                self.wires[wire[3]] = number
+                self.widths[wire[3]] = int(wire[2] or 0) + 1
+            elif store and in_reset:
+                reset_lines[store[1]] = number
             elif store:
-                open_.append(Register(number, enable, reset_line=resets.get(store[1])))
-                self.registers[store[1]] = open_[-1]
-            if (wire and wire[3] != "unused") or store or _ROM_WORD.fullmatch(line):
+                register = Register(number, enable, reset_line=reset_lines.get(store[1]))
+                block_registers.append(register)
+                self.registers[store[1]] = register
+            if wire or store or _ROM_WORD.fullmatch(line):
                 self.constants += [(number, found.start()) for found in _LITERAL.finditer(line)]
 
     def _switch(self):
-        self._count += 1
-        return f"mutant[{self._count - 1}]"
+        """The bit that turns the next fault on."""
+        self._faults += 1
+        return f"mutant[{self._faults - 1}]"
 
     def flip_constant(self, site, rng):
-        """The last bit as often as any other."""
+        """Half of the time it is the lowest bit, which is the hardest to see."""
         line = self._lines[site[0]]
         found = _LITERAL.match(line, site[1])
         bit = rng.choice([0, rng.randrange(int(found[1]))])
@@ -76,7 +94,8 @@ class Netlist:
 
     def drop_top_bit(self, name, rng):
         """It copies the next one, or is zero, as in a signed or unsigned value too narrow."""
-        top, signed = self.widths[name] - 1, rng.random() < 0.7
+        top = self.widths[name] - 1
+        signed = rng.random() < 0.7
         bit = f"@[{top - 1}]" if signed else "1'b0"
         self._edits[name].append(f"{self._switch()} ? {{{bit}, @[{top - 1}:0]}} : @")
         return f"bit {top} of {name} is {'the next one' if signed else '0'}"
@@ -94,7 +113,7 @@ class Netlist:
 
     def ignore_enable(self, name, rng):
         register = self.registers[name]
-        running = " && !rst" * (register.reset_line is not None)
+        running = "" if register.reset_line is None else " && !rst"
         self._after[register.block_end].append(
             f"if ({self._switch()}{running}) {name} <= {name}__next;"
         )
@@ -102,7 +121,8 @@ class Netlist:
 
     def _chain(self, name, result, value):
         """Wires that take `value` through the faults of `name` to `result`."""
-        declare, wires = f"wire [{self.widths[name] - 1}:0]", []
+        declare = f"wire [{self.widths[name] - 1}:0]"
+        wires = []
         for number, edit in enumerate(self._edits[name]):
             wires.append(f"{declare} {name}__{number} = {value};")
             value = edit.replace("@", f"{name}__{number}")
@@ -122,7 +142,8 @@ class Netlist:
             next_values.append(self._chain(name, f"{name}__next", value))
             lines[register.line] = store = f"{name} <= {name}__next;"
             if name in self._unreset:
-                reset, enable = lines[register.reset_line], register.enable or 1
+                reset = lines[register.reset_line]
+                enable = register.enable or 1
                 lines[register.reset_line] = (
                     f"if (!{self._unreset[name]}) {reset} else if ({enable}) {store}"
                 )
@@ -130,6 +151,6 @@ class Netlist:
             lines[number] = "\n".join([*statements, lines[number]])
         first = next(n for n, line in enumerate(lines) if line.startswith("always"))
         lines[first] = "\n".join([*next_values, lines[first]])
-        lines[0] += f"\nreg [{self._count}:0] mutant;"
+        lines[0] += f"\nreg [{self._faults}:0] mutant;"
         read = 'initial begin if (!$value$plusargs("mutant=%h", mutant)) $finish;'
         return "\n".join(read if line == "initial begin" else line for line in lines)

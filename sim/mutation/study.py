@@ -12,21 +12,22 @@ import argparse
 import random
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from miter import Miter
 from netlist import Netlist
-from twins import Twins
 
 import fixfilt
 from fixfilt.analysis.bounds.error import bounds
-from fixfilt.fixed.rewrite import with_blocks
+from fixfilt.fixed.rewrite import with_equations
 from fixfilt.fixed.rounding import ROUNDINGS
 from fixfilt.hdl.verilog import to_verilog
-from fixfilt.verify import session
-from fixfilt.verify.bench.sequencer import at_rate
-from fixfilt.verify.run import CLOCKS, SEARCH
-from fixfilt.verify.trial import Trial
+from fixfilt.verify.bench.predictor import Predictor, at_rate
+from fixfilt.verify.harness import generated_harness, scratch_folder
+from fixfilt.verify.run import CLOCK_BUDGETS, SEARCH_BUDGETS
+from fixfilt.verify.simulation import Simulation
 
 HDL = Path(__file__).parents[2] / "hdl"
 EQUATION_FAULTS = 4  # of each kind, in each design
@@ -81,21 +82,17 @@ class Mutant:
 
 
 def with_equation(design, path, **changes):
-    def change(block):
-        equations = (
-            replace(eq, **changes) if block.path(eq.name) == path else eq for eq in block.equations
-        )
-        return replace(block, equations=tuple(equations))
-
-    return replace(with_blocks(design, change), channels=design.channels, pdm=design.pdm)
+    return with_equations(design, partial(replace, **changes), frozenset([path]))
 
 
 def equation_faults(design, rng):
     """(kind, description, faulty design) for every site."""
+    # A clipping limit that is proved out of reach is no site.
     safe = {
         path for path, node in bounds(design).nodes.items() if node.verdict == "cannot overflow"
     }
-    safe = set() if design.writable else safe  # A limit that is proved out of reach is no site.
+    if design.writable:  # The proof holds only for the present coefficients.
+        safe = set()
     for block in design.blocks:
         for name, coefficient in block.coefficients.items():
             if coefficient.source != "rate":
@@ -103,7 +100,8 @@ def equation_faults(design, rng):
                 stages = tuple(stage.with_codes(codes) for stage in design.stages)
                 yield "coefficient's last bit", block.path(name), replace(design, stages=stages)
         for total in block.sums:
-            equation, path = total.equation, block.path(total.equation.name)
+            equation = total.equation
+            path = block.path(equation.name)
             # The nearest modes are the hardest to tell apart.
             modes = [m for m in ROUNDINGS if m.startswith("half") == ("half" in equation.rounding)]
             for mode in rng.sample([m for m in modes if m != equation.rounding], 2):
@@ -111,22 +109,19 @@ def equation_faults(design, rng):
                     faulty = with_equation(design, path, rounding=mode)
                     yield "rounding mode", f"{path} is {mode}", faulty
             if equation.overflow != "wrap" and not total.always_fits and path not in safe:
-                modes = ["saturate", "wrap", *["symmetric"] * equation.format.signed]
+                modes = ["saturate", "wrap"]
+                if equation.format.signed:
+                    modes.append("symmetric")
                 for mode in (mode for mode in modes if mode != equation.overflow):
                     faulty = with_equation(design, path, overflow=mode)
                     yield "clipping limit", f"{path} is {mode}", faulty
 
 
 def modelled(design, stimulus):
-    model, shadow = design.model(warn=False), {}
-    first, *rest = np.split(stimulus.codes, [update.frame for update in stimulus.updates])
-    outputs = [model.run(first, raw=True)]
-    for update, codes in zip(stimulus.updates, rest, strict=True):
-        shadow |= update.writes
-        if update.swap:
-            model.write(shadow)
-        outputs.append(model.run(codes, raw=True))
-    return np.concatenate(outputs)
+    """The model's output frames, with each swap exactly before its frame."""
+    swaps = [update.frame for update in stimulus.updates if update.swap]
+    (outputs,) = Predictor(design, stimulus.updates).run(stimulus.codes, swaps)
+    return outputs.reshape(-1, design.channels)
 
 
 def first_difference(design, faulty, stimuli):
@@ -143,7 +138,7 @@ def first_difference(design, faulty, stimuli):
     return min(found, key=lambda stimulus: stimulus.frames, default=None)
 
 
-def regenerated(name, design, standard, thorough, rng):
+def equation_mutants(name, design, standard, thorough, rng):
     """The models say where to look, and Icarus shows that the faulty core fails there."""
     sites = list(equation_faults(design, rng))
     rng.shuffle(sites)
@@ -153,17 +148,19 @@ def regenerated(name, design, standard, thorough, rng):
         if taken[kind] <= EQUATION_FAULTS:
             mutant = Mutant(name, kind, description)
             if stimulus := first_difference(design, faulty, standard):
-                with session.scratch_folder() as scratch:
-                    subject = session.own_core(design, "icarus", to_verilog(faulty), scratch)
-                    assert Trial(subject, "icarus", None, 0).run([stimulus]).failure, mutant
+                with scratch_folder() as scratch:
+                    harness = generated_harness(design, "icarus", to_verilog(faulty), scratch)
+                    assert Simulation(harness, "icarus").check([stimulus]).failure, mutant
                 mutant.caught_by = stimulus.name
             else:
                 mutant.missed = first_difference(design, faulty, thorough) is not None
             yield mutant
 
 
-def netlist_faults(name, netlist, rng):
-    registers, signals = netlist.registers, [*netlist.registers, *netlist.wires]
+def add_netlist_mutants(name, netlist, rng):
+    """Add faults of each kind to `netlist`. Mutant k is the one that its switch k turns on."""
+    registers = netlist.registers
+    signals = [*registers, *netlist.wires]
     kinds = {
         "bit of a constant": (netlist.flip_constant, netlist.constants),
         "dropped top bit": (netlist.drop_top_bit, [s for s in signals if netlist.widths[s] > 2]),
@@ -179,52 +176,64 @@ def netlist_faults(name, netlist, rng):
 
 
 def switches(numbers):
+    """The simulator's argument that turns these mutants on."""
     return f"+mutant={sum(1 << number for number in numbers):x}"
 
 
 def study(name, seed):
-    design, rng = DESIGNS[name](), random.Random(f"{name}/{seed}")
+    """The mutants of one design, each marked as caught, missed or neither."""
+    design = DESIGNS[name]()
+    rng = random.Random(f"{name}/{seed}")
     netlist = Netlist(to_verilog(design))
-    mutants = netlist_faults(name, netlist, rng)
-    with session.scratch_folder() as scratch, session.scratch_folder() as other:
-        twins = Twins(design, to_verilog(design), netlist.verilog(), other)
-        subject = session.own_core(design, "verilator", netlist.verilog(), scratch)
-        trials = {
-            effort: Trial(subject, "verilator", None, number, long=True)
-            for number, effort in enumerate(("standard", "thorough"))
+    mutants = add_netlist_mutants(name, netlist, rng)
+    with scratch_folder() as scratch, scratch_folder() as miter_scratch:
+        miter = Miter(design, to_verilog(design), netlist.verilog(), miter_scratch)
+        harness = generated_harness(design, "verilator", netlist.verilog(), scratch)
+        simulations = {
+            "standard": Simulation(harness, "verilator", seed=0, optimize=True),
+            "thorough": Simulation(harness, "verilator", seed=1, optimize=True),
         }
         stimuli = {
-            effort: trial.stimuli(CLOCKS[effort]["verilator"], search=SEARCH[effort])
-            for effort, trial in trials.items()
+            effort: each.stimuli(CLOCK_BUDGETS[effort]["verilator"], search=SEARCH_BUDGETS[effort])
+            for effort, each in simulations.items()
         }
 
         def failure(effort, numbers):
-            trial = trials[effort]
-            trial.simulator.plusargs = [switches(numbers)]
-            judges = trial.player(scipy=False, keep=0).play(trial.simulator, stimuli[effort])
-            return judges[-1].failure
+            simulation = simulations[effort]
+            simulation.simulator.plusargs = [switches(numbers)]
+            sequencer = replace(simulation.sequencer(), scipy=False, kept_frames=0)
+            return sequencer.play(stimuli[effort])[-1].failure
 
-        def failing(numbers):
-            """The survivors run together, and apart only if that fails."""
-            if not numbers or not (twins.differ(switches(numbers)) or failure("thorough", numbers)):
+        def observable(numbers):
+            """Those that change the behaviour. They run together, and apart if that shows."""
+            if not numbers or not (
+                miter.differs(switches(numbers)) or failure("thorough", numbers)
+            ):
                 return []
+            if len(numbers) == 1:
+                return numbers
             half = len(numbers) // 2
-            return failing(numbers[:half]) + failing(numbers[half:]) if half else numbers
+            return observable(numbers[:half]) + observable(numbers[half:])
 
         assert not failure("standard", []), "the core fails with no fault in it"
-        assert not twins.differ(switches([])), "the twins differ with no fault in them"
+        assert not miter.differs(switches([])), "the miter sees a difference with no fault on"
         for number, mutant in enumerate(mutants):
-            found = failure("standard", [number])
-            mutant.caught_by = found and found.stimulus
-        caught = [n for n, mutant in enumerate(mutants) if mutant.caught_by]
-        assert twins.differ(switches(caught)), "the twins are blind"
-        for number in failing([n for n, mutant in enumerate(mutants) if not mutant.caught_by]):
+            if found := failure("standard", [number]):
+                mutant.caught_by = found.stimulus
+        caught = [number for number, mutant in enumerate(mutants) if mutant.caught_by]
+        survivors = [number for number, mutant in enumerate(mutants) if not mutant.caught_by]
+        assert miter.differs(switches(caught)), "the miter sees none of the faults"
+        for number in observable(survivors):
             mutants[number].missed = True
-    return mutants + list(regenerated(name, design, *stimuli.values(), rng))
+    return [
+        *mutants,
+        *equation_mutants(name, design, stimuli["standard"], stimuli["thorough"], rng),
+    ]
 
 
 def row(label, mutants):
-    caught, missed = sum(bool(m.caught_by) for m in mutants), sum(m.missed for m in mutants)
+    caught = sum(bool(mutant.caught_by) for mutant in mutants)
+    missed = sum(mutant.missed for mutant in mutants)
     share = f"{100 * caught / max(1, caught + missed):.1f} %"
     same = len(mutants) - caught - missed
     print(f"| {label} | {len(mutants)} | {same} | {caught} | {missed} | {share} |", flush=True)
@@ -239,12 +248,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("designs", nargs="*", default=[""], help="parts of their names")
     parser.add_argument("--seed", type=int, default=0, help="picks the faults")
-    arguments, mutants = parser.parse_args(), []
+    arguments = parser.parse_args()
+    mutants = []
     heading("Core")
     for name in DESIGNS:
         if any(part in name for part in arguments.designs):
-            mutants += (new := study(name, arguments.seed))
+            new = study(name, arguments.seed)
             row(name, new)
+            mutants += new
     row("All", mutants)
     print()
     heading("Fault")
@@ -253,9 +264,10 @@ def main():
     counts = Counter(mutant.caught_by for mutant in mutants if mutant.caught_by)
     print("\nCaught by:", ", ".join(f"{name} {n}" for name, n in counts.most_common()))
     print("\nSurvivors:\n")
-    for m in mutants:
-        if not m.caught_by:
-            print(f"- {'MISSED, ' * m.missed}{m.design}; {m.kind}: {m.description}")
+    for mutant in mutants:
+        if not mutant.caught_by:
+            mark = "MISSED, " if mutant.missed else ""
+            print(f"- {mark}{mutant.design}; {mutant.kind}: {mutant.description}")
 
 
 if __name__ == "__main__":

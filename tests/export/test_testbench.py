@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import fixfilt
-from fixfilt.export import testbench as standalone
+from fixfilt.export import testbench
 from fixfilt.hdl.verilog import to_verilog
 from sim.proofs.faults import rewired
 from tests.support import needs
@@ -38,7 +38,7 @@ DESIGNS = {
 def made(name, frames=300):
     stages, keys = DESIGNS[name]
     design = fixfilt.create(*stages, **{"name": "f", "sample_rate": 1000, "input": "s12/11"} | keys)
-    return design, standalone.testbench_files(design, frames=frames) | {"f.v": to_verilog(design)}
+    return design, testbench.testbench_files(design, frames=frames) | {"f.v": to_verilog(design)}
 
 
 @pytest.fixture(scope="module")
@@ -133,7 +133,7 @@ def test_vectors_too_long_are_refused():
     stage = {"type": "cic_interpolator", "order": 1, "rate": 1 << 19}
     design = fixfilt.create(stage, sample_rate=1, input="s8/7")
     with pytest.raises(fixfilt.InputError, match="Use `fixfilt verify`"):
-        standalone.testbench_files(design)
+        testbench.testbench_files(design)
 
 
 @pytest.mark.slow

@@ -120,7 +120,7 @@ def test_a_right_output_has_no_diagnosis():
     assert diagnose(design(BIQUAD), X, df1()) is None
 
 
-def test_it_says_when_several_suspects_fit():
+def test_it_says_when_several_faults_fit():
     x = np.abs(X) // 8 + 8000  # No sum is negative, so floor and trunc agree.
     found = diagnose(design(BIQUAD), x, df1(x, rounded=floor))
     assert [cause.description.split()[2] for cause in found.causes] == ["floor", "trunc"]
@@ -135,7 +135,7 @@ def with_value(codes, index, change):
 @pytest.mark.parametrize(
     ("observed", "shape"),
     [
-        (lambda: with_value(df1(rounded=floor), 149, 9), "to +"),  # One value spoils a suspect.
+        (lambda: with_value(df1(rounded=floor), 149, 9), "to +"),  # One value rules a fault out.
         (lambda: df1() | 32, "Only bit 5 is stuck at 1"),
         (lambda: df1() + 3, "Every value is off by +3"),
         (lambda: df1() & ~15, "low 4 bits are always 0"),
@@ -145,7 +145,7 @@ def with_value(codes, index, change):
         (lambda: np.repeat(df1(), 4), "appears 4 times"),
     ],
 )
-def test_it_says_when_no_suspect_fits(observed, shape):
+def test_it_says_when_no_fault_fits(observed, shape):
     found = diagnose(design(BIQUAD), X[:150], observed()[:150])
     assert not found.causes
     assert shape in found.shape
@@ -229,7 +229,7 @@ def test_channels():
 
 
 @pytest.mark.slow
-def test_a_suspect_must_also_fit_the_end_of_a_long_run():
+def test_a_fault_must_also_fit_the_end_of_a_long_run():
     x = np.random.default_rng(2).integers(-9000, 9000, 110_000)
     observed = df1(x, rounded=floor)
     assert diagnose(design(BIQUAD), x, observed).causes

@@ -13,10 +13,11 @@ from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format
 from fixfilt.hdl import axi
 from fixfilt.hdl.verilog import to_verilog
-from fixfilt.verify import session
+from fixfilt.verify.harness import generated_harness, scratch_folder
 from fixfilt.verify.run import simulate, verify
-from fixfilt.verify.stimulus import standard as stimuli
-from fixfilt.verify.trial import Trial
+from fixfilt.verify.simulation import Simulation
+from fixfilt.verify.stimulus.standard import standard_stimuli
+from fixfilt.verify.stimulus.stimulus import Stimulus
 from tests.support import datapath_of, needs, random_codes
 
 ROW = [0.25, 0.5, 0.25, 1.0, -0.5, 0.3125]
@@ -82,13 +83,13 @@ def test_a_generated_core_passes_every_stimulus(design, extra):
 def test_amaranth_and_icarus_play_the_same_clocks():
     """With the same gaps, swaps and resets, both see the same outputs before each reset."""
     design = biquad(writable=True, channels=2)
-    played, seen = stimuli.standard(design, 100), []
+    played, seen = standard_stimuli(design, 100), []
     for name in ("amaranth", "icarus"):
-        with session.scratch_folder() as scratch:
-            trial = Trial(session.own_core(design, name, None, scratch), name, None, 0)
-            judges = trial.player().play(trial.simulator, played)
-        assert not judges[-1].failure
-        seen.append([judge.kept()[1].tolist() for judge in judges])
+        with scratch_folder() as scratch:
+            simulation = Simulation(generated_harness(design, name, None, scratch), name)
+            scoreboards = simulation.sequencer().play(played)
+        assert not scoreboards[-1].failure
+        seen.append([each.kept().hardware.tolist() for each in scoreboards])
     assert seen[0] == seen[1]
 
 
@@ -145,11 +146,11 @@ def test_a_broken_core_fails(name):
 def test_an_output_left_over_from_a_reset_fails_though_it_is_zero():
     design = biquad()
     broken = wrapped(design, s_axis_tvalid="s_axis_tvalid || $time < 30")
-    zeros = stimuli.Stimulus("reset", np.zeros((1, 1), int), pace="steady", cut=1, wait=0)
+    zeros = Stimulus("reset", np.zeros((1, 1), int), pace="steady", cut=1, reset_delay=0)
     for verilog, passes in ((wrapped(design), True), (broken, False)):
-        with session.scratch_folder() as scratch:
-            trial = Trial(session.own_core(design, "icarus", verilog, scratch), "icarus", None, 0)
-            assert (trial.run([zeros]).failure is None) == passes
+        with scratch_folder() as scratch:
+            simulation = Simulation(generated_harness(design, "icarus", verilog, scratch), "icarus")
+            assert (simulation.check([zeros]).failure is None) == passes
 
 
 @needs("iverilog")

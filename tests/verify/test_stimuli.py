@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 import fixfilt
-from fixfilt.verify.stimulus import standard as stimuli
+from fixfilt.verify.stimulus.standard import soak_stimulus, standard_stimuli
 from tests.activity import traced
 from tests.support import random_datapath
 
@@ -45,7 +45,7 @@ def named(played, name):
 @pytest.mark.parametrize(("word", "frac"), [(16, 16), (24, 28)])
 def test_ties_and_clipping_edges_are_met(word, frac):
     core, rows = design(word, frac)
-    played = stimuli.standard(core, 4000, search=1 << 21)
+    played = standard_stimuli(core, 4000, search=1 << 21)
     for slip in [(0, 1), (0, -1), (1, 1), (1, -1)]:
         inputs = named(played, "ties")
         assert any(recurrence(x, rows, word) != recurrence(x, rows, word, slip) for x in inputs)
@@ -60,7 +60,7 @@ def test_the_worst_case_reaches_the_bound_both_ways(rate):
     sos = signal.cheby1(4, 3, 0.1, output="sos")
     stages = [{"type": "biquad", "sos": sos.tolist()}, {"type": "decimate", "rate": rate}]
     core = fixfilt.create(*stages[: 1 + (rate > 1)], sample_rate=1000, input="s12/0")
-    (x,) = named(stimuli.standard(core, 20_000), "worst case")
+    (x,) = named(standard_stimuli(core, 20_000), "worst case")
     bound = 2047 * np.abs(signal.sosfilt(sos, signal.unit_impulse(5000))).sum()
     y = signal.sosfilt(sos, x)[::rate]
     assert min(y.max(), -y.min()) > 0.99 * bound
@@ -68,7 +68,7 @@ def test_the_worst_case_reaches_the_bound_both_ways(rate):
 
 def test_the_constants_and_the_impulse_are_full_scale():
     core = fixfilt.create({"type": "moving_average", "length": 3}, sample_rate=1, input="s70/0")
-    played = stimuli.standard(core, 200)
+    played = standard_stimuli(core, 200)
     assert set(*named(played, "maximum")) == {2**69 - 1}
     assert set(*named(played, "minimum")) == {-(2**69)}
     assert named(played, "impulse")[0][:3] == [2**69 - 1, 0, 0]
@@ -79,7 +79,7 @@ def test_any_equations_get_legal_stimuli(seed):
     words = (1, 2, 8, 24, 64, 65, 200) if seed % 2 else (1, 2, 5, 16, 24)
     core = random_datapath(seed, words, channels=1 + seed % 3, writable=seed % 4 == 0)
     low, high = core.input_codes
-    played = stimuli.standard(core, 300, search=1 << 14)
+    played = standard_stimuli(core, 300, search=1 << 14)
     for stimulus in played:
         assert stimulus.codes.shape[1] == core.channels
         assert low <= stimulus.codes.min() <= stimulus.codes.max() <= high
@@ -93,7 +93,7 @@ def test_a_soak_takes_no_more_memory_when_it_is_longer():
     core, peaks = design(16, 16)[0], []
     for frames in (300_000, 3_000_000):
         tracemalloc.start()
-        blocks = stimuli.soak(core, frames, None).blocks(core, 1 << 16, np.random.default_rng(0))
+        blocks = soak_stimulus(core, frames, None).blocks(core, 1 << 16, np.random.default_rng(0))
         assert sum(map(len, blocks)) == frames
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()

@@ -10,13 +10,13 @@ from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.model.stream import Model
 
-_QUICKER_THAN_COMPILING = 8000  # products
+_MOST_INTERPRETED = 8000  # products. Up to here, interpreting is quicker than compiling.
 
 Recode = Callable[[Codes], Codes]
 
 
 class Hypothesis(NamedTuple):
-    """Faults with the same `what` are one suspect, and `where` tells its versions apart."""
+    """One fault in words. Those that differ only in `where` are reported as one."""
 
     kind: str
     what: str
@@ -33,7 +33,9 @@ class Variant:
     datapath: Datapath
     faults: tuple[Hypothesis, ...] = ()
     before: tuple[Recode, ...] = ()
+    """Changes to the input, for faults that lie outside the equations."""
     after: tuple[Recode, ...] = ()
+    """The same for the output."""
 
     def run(self, x: Codes) -> Codes:
         """Codes of shape (n, channels) in, the flat stream of outputs out."""
@@ -41,7 +43,7 @@ class Variant:
             x = recode(x)
         datapath = self.datapath
         terms = sum(len(eq.terms) for block in datapath.blocks for eq in block.equations)
-        short = terms * x.size * datapath.output_count(1) <= _QUICKER_THAN_COMPILING
+        short = terms * x.size * datapath.output_count(1) <= _MOST_INTERPRETED
         y = Model(datapath, engine="python" if short else "compiled", warn=False).run(x, raw=True)
         for recode in self.after:
             y = recode(y)
@@ -59,6 +61,7 @@ class Variant:
         after: Recode | None = None,
         where: str = "",
     ) -> "Variant":
+        """With one more fault: another `datapath`, or a change `before` or `after` it."""
         return Variant(
             datapath or self.datapath,
             (*self.faults, Hypothesis(kind, what, where)),

@@ -1,144 +1,108 @@
-"""What more can be learnt of a user's core by playing to it again in other ways."""
+"""Why a user's core failed: its handshake, its reset or its arithmetic.
+
+The failed stimulus is played again on its own, at full rate and straight after power-up. If it
+passes then, the fault is in the handshake or in the reset. If its values are still wrong, they go
+to the same diagnosis as a capture's.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fixfilt.fixed.arrays import code_dtype
-from fixfilt.hdl.partition import clocks_available
-from fixfilt.verify.bench.scoreboard import Scoreboard
-from fixfilt.verify.bench.sequencer import Sequencer, at_rate
+from fixfilt.verify.bench.predictor import at_rate, phase_padding
+from fixfilt.verify.bench.scoreboard import StimulusScoreboard
+from fixfilt.verify.bench.sequencer import Sequencer
 from fixfilt.verify.diagnosis.diagnose import Diagnosis, diagnose
-from fixfilt.verify.dut.alignment import align
+from fixfilt.verify.findings import Failure
 from fixfilt.verify.port_map import PortMap
-from fixfilt.verify.result import Failure
-from fixfilt.verify.simulators.bench import Bench, Simulator
-from fixfilt.verify.stimulus import standard as stimuli
-from fixfilt.verify.stimulus.standard import Stimulus
+from fixfilt.verify.stimulus.stimulus import Stimulus
 
-WIDEST_SPACING = 128
 _DIAGNOSED_FRAMES = 1 << 18
-_MOST_TELLING = ("loud noise", "noise")
+_BEST_FOR_DIAGNOSIS = ("loud noise", "noise")  # They tell the most faults apart.
 
 
-class Pacing:
-    """The pace at which a core without `in_ready` works. It cannot say so itself."""
-
-    def __init__(self, player: Sequencer, simulator: Simulator, rate: int | None) -> None:
-        self._player, self._simulator, self._rate = player, simulator, rate
-        self._port_map = player.bench.port_map
-
-    def _works(self, port_map: PortMap) -> bool:
-        datapath, bench = self._player.datapath, Bench(port_map, self._player.bench.timeout)
-        found = align(datapath, bench, self._simulator, self._rate)
-        if not found.timing.exact:
-            return False
-        there = at_rate(datapath, self._rate)
-        noise = Stimulus("", stimuli.probe(there, 48 + 8 * there.period), self._rate)
-        player = Sequencer(datapath=datapath, bench=bench, align=lambda rate: found, scipy=False)
-        return not player.play(self._simulator, [noise])[0].failure
-
-    def needs(self) -> PortMap | None:
-        """The least indulgent port_map with which the core gives the model's values, if any."""
-        port_map, datapath = self._port_map, self._player.datapath
-        if self._works(port_map):
-            return port_map
-        held = replace(port_map, hold_input=True)
-        for relaxed in (held, replace(port_map, steady=True), replace(held, steady=True)):
-            if relaxed != port_map and self._works(relaxed):
-                return relaxed
-        if not (port_map.has_both_valids or port_map.reads_on_input):
-            return None
-        low = port_map.spacing
-        high = max(4 * low, min(max(clocks_available(datapath) or 0, WIDEST_SPACING), 1024))
-        if not self._works(replace(held, spacing=high)):
-            return None
-        if self._works(replace(port_map, spacing=high)):
-            held = port_map
-        while high - low > 1:
-            middle = min(2 * low, (low + high) // 2)
-            low, high = (
-                (low, middle) if self._works(replace(held, spacing=middle)) else (middle, high)
-            )
-        return replace(held, spacing=high)
-
-
-def concession(given: PortMap, needed: PortMap) -> str:
-    """A hint for a core that works only when it is wired as `needed`."""
-    differences = [
-        (f"inputs come at least {needed.spacing} clocks apart", f"--spacing {needed.spacing}"),
-        ("the input stays until the next one", "--hold"),
-        ("inputs come at an even pace", "--steady"),
-    ]
-    keys = ("spacing", "hold_input", "steady")
-    differing = (getattr(given, key) != getattr(needed, key) for key in keys)
-    conditions, options = zip(
-        *(d for d, on in zip(differences, differing, strict=True) if on), strict=True
+def triage(
+    sequencer: Sequencer, stimuli: Sequence[Stimulus], failed: int, failure: Failure
+) -> tuple[str | None, Diagnosis | None]:
+    """A hint on why `stimuli[failed]` failed, and a diagnosis if the arithmetic is to blame."""
+    sequencer = replace(
+        sequencer, scipy=False, kept_frames=_DIAGNOSED_FRAMES, stop_at_mismatch=False
     )
-    return (
-        f"A short run does give the model's values if {' and '.join(conditions)}. "
-        f"If the core is meant that way, give {' '.join(options)}."
-    )
-
-
-def _diagnosis(player: Sequencer, stimulus: Stimulus, judge: Scoreboard) -> Diagnosis | None:
-    datapath, timing = at_rate(player.datapath, stimulus.rate), player.align(stimulus.rate).timing
-    x, observed = judge.kept()[:2]
-    early = 0
-    if timing.phase:  # As `ShiftedModel` does.
-        zeros = (datapath.period - timing.phase, datapath.channels)
-        x = np.concatenate([np.zeros(zeros, code_dtype(datapath.input)), x])
-        datapath, early = replace(datapath, pdm=False), datapath.output_count(zeros[0])
-    observed = observed[: datapath.output_count(len(x)) - early]
-    found = diagnose(datapath, x, observed, offset=early * datapath.channels)
-    return found and replace(found, sample=found.sample - early, offset=0)
-
-
-def explain(
-    player: Sequencer,
-    simulator: Simulator,
-    played: Sequence[Stimulus],
-    failed: int,
-    failure: Failure,
-) -> tuple[list[str], Diagnosis | None]:
-    """Hints on why stimulus `failed` did, and a diagnosis if the arithmetic is to blame."""
-    player = replace(player, scipy=False, keep=_DIAGNOSED_FRAMES, whole=True)
-    port_map = player.bench.port_map
-
-    def calm(stimulus: Stimulus) -> Stimulus:
-        return replace(stimulus, pace="steady", more=min(stimulus.more, _DIAGNOSED_FRAMES))
-
-    (alone,) = player.play(simulator, [replace(calm(played[failed]), cut=None)])
-    if not alone.failure and played[failed].more > _DIAGNOSED_FRAMES:
-        return [], None
+    alone = _play_alone(sequencer, stimuli[failed])
     if not alone.failure:
-        both = [calm(stimulus) for stimulus in played[max(0, failed - 1) : failed + 1]]
-        if player.play(simulator, both)[-1].failure:
-            return [
-                "The same input passes after power-up: the reset leaves some state behind."
-            ], None
-        cause = "gaps or backpressure" if "out_ready" in port_map.roles else "gaps"
-        return [f"The same input passes with no {cause}: look at the handshake and enables."], None
-    if not alone.outputs or not alone.kept()[1].any():
-        if "reset" not in port_map.roles or failure.kind == "unknown":
-            return [], None
-        level, other = ("low", "high") if port_map.reset_low else ("high", "low")
-        name = port_map.roles["reset"].name
-        return [f"If {name} is not active {level}, give --reset {other}."], None
-    if failure.kind != "mismatch" or alone.failure.kind != "mismatch":
-        return [], None
-    telling = [s for name in _MOST_TELLING for s in played if s.name == name]
-    found: list[tuple[str, Diagnosis]] = []
-    for stimulus in dict.fromkeys([*telling, played[failed]]):
-        if stimulus.updates:
+        return _control_hint(sequencer, stimuli, failed), None
+    if not alone.outputs or not alone.kept().hardware.any():
+        return _reset_polarity_hint(sequencer.bench.port_map, failure), None
+    if failure.kind == "mismatch" and alone.failure.kind == "mismatch":
+        return _diagnose_arithmetic(sequencer, stimuli, failed)
+    return None, None
+
+
+def _at_full_rate(stimulus: Stimulus) -> Stimulus:
+    noise_frames = min(stimulus.noise_frames, _DIAGNOSED_FRAMES)
+    return replace(stimulus, pace="steady", noise_frames=noise_frames)
+
+
+def _play_alone(sequencer: Sequencer, stimulus: Stimulus) -> StimulusScoreboard:
+    (scoreboard,) = sequencer.play([replace(_at_full_rate(stimulus), cut=None)])
+    return scoreboard
+
+
+def _control_hint(sequencer: Sequencer, stimuli: Sequence[Stimulus], failed: int) -> str | None:
+    """For a stimulus that passes on its own."""
+    if stimuli[failed].noise_frames > _DIAGNOSED_FRAMES:
+        return None  # The replay may have stopped before the failure.
+    with_previous = [_at_full_rate(each) for each in stimuli[max(0, failed - 1) : failed + 1]]
+    if sequencer.play(with_previous)[-1].failure:
+        return "The same input passes after power-up: the reset leaves some state behind."
+    cause = "gaps or backpressure" if "out_ready" in sequencer.bench.port_map.roles else "gaps"
+    return f"The same input passes with no {cause}: look at the handshake and enables."
+
+
+def _reset_polarity_hint(port_map: PortMap, failure: Failure) -> str | None:
+    """For a core that gives nothing, or only zeros: it may be held in its reset."""
+    if "reset" not in port_map.roles or failure.kind == "unknown":
+        return None
+    level, other = ("low", "high") if port_map.reset_low else ("high", "low")
+    return f"If {port_map.roles['reset'].name} is not active {level}, give --reset {other}."
+
+
+def _diagnose_arithmetic(
+    sequencer: Sequencer, stimuli: Sequence[Stimulus], failed: int
+) -> tuple[str | None, Diagnosis | None]:
+    """The first diagnosis that names a cause, or else the first of all."""
+    best = [each for name in _BEST_FOR_DIAGNOSIS for each in stimuli if each.name == name]
+    fallback: tuple[str | None, Diagnosis | None] = (None, None)
+    for stimulus in dict.fromkeys([*best, stimuli[failed]]):
+        if stimulus.updates:  # The fault hypotheses know only one set of coefficients.
             continue
-        (judge,) = player.play(simulator, [replace(calm(stimulus), cut=None)])
-        if judge.failure and (diagnosis := _diagnosis(player, stimulus, judge)):
-            found.append((stimulus.name, diagnosis))
-            if diagnosis.causes:
-                break
-    if not found:
-        return [], None
-    name, diagnosis = found[-1] if found[-1][1].causes else found[0]
-    return [f"Diagnosis, from `{name}` at full rate:"], diagnosis
+        diagnosis = _diagnose_stimulus(sequencer, stimulus)
+        if diagnosis is None:
+            continue
+        hint = f"Diagnosis, from `{stimulus.name}` at full rate:"
+        if diagnosis.causes:
+            return hint, diagnosis
+        if fallback[1] is None:
+            fallback = (hint, diagnosis)
+    return fallback
+
+
+def _diagnose_stimulus(sequencer: Sequencer, stimulus: Stimulus) -> Diagnosis | None:
+    scoreboard = _play_alone(sequencer, stimulus)
+    if not scoreboard.failure:
+        return None
+    kept = scoreboard.kept()
+    datapath = at_rate(sequencer.datapath, stimulus.rate)
+    x = kept.input
+    extra_frames = 0  # The model's outputs for the padding, which the core never gave.
+    if phase := sequencer.alignment_at(stimulus.rate).timing.phase:
+        padding = phase_padding(datapath, phase)
+        x = np.concatenate([padding, x])
+        datapath = replace(datapath, pdm=False)  # Zero is no PDM value.
+        extra_frames = datapath.output_count(len(padding))
+    observed = kept.hardware[: datapath.output_count(len(x)) - extra_frames]
+    diagnosis = diagnose(datapath, x, observed, offset=extra_frames * datapath.channels)
+    if diagnosis is None:
+        return None
+    return replace(diagnosis, sample=diagnosis.sample - extra_frames, offset=0)

@@ -1,4 +1,4 @@
-"""A core in a simulator, ready to be played to."""
+"""A core with a bench wired to its ports: all that a simulator needs to compile it."""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,8 +11,8 @@ from fixfilt.fixed.datapath import Datapath
 from fixfilt.verify.bench.scoreboard import Alignment
 from fixfilt.verify.dut.dut import Dut, literal
 from fixfilt.verify.dut.port_detection import connect
+from fixfilt.verify.findings import Timing
 from fixfilt.verify.port_map import generated_port_map
-from fixfilt.verify.result import Timing
 from fixfilt.verify.simulators import icarus, verilator
 from fixfilt.verify.simulators.bench import Bench, Simulator, Sources
 
@@ -23,76 +23,82 @@ def scratch_folder() -> Iterator[Path]:
         yield Path(name)
 
 
-def _patience(datapath: Datapath, clocks: int) -> int:
-    """How long to wait for a core that takes `clocks` over a sample, and may clear a RAM first."""
-    return 4096 + 4 * (clocks + delay_line_span(datapath) * datapath.channels)
-
-
 @dataclass(frozen=True, kw_only=True)
-class Subject:
-    """What is verified. Without `sources` it exists only in Amaranth."""
+class Harness:
+    """The core under test, its bench, and the design that it should implement."""
 
     datapath: Datapath
     bench: Bench
     sources: Sources | None
+    """None if the core exists only in Amaranth."""
     scratch: Path
-    folder: Path
+    working_folder: Path
     """Where the simulation runs, and so where $readmemh looks."""
-    alignment: Alignment | None
-    """Known only for the generated core."""
+    dut: Dut | None = None
+    """The user's description, for a user's own core."""
+    alignment: Alignment | None = None
+    """Known in advance only for the generated core."""
 
-    def start(self, name: str, *, long: bool = False) -> Simulator:
-        """Compile it for one simulator."""
-        if name == "amaranth" or self.sources is None:
+    def compile(self, simulator: str, *, optimize: bool = False) -> Simulator:
+        """Build it in the simulator of that name. An optimized build pays off in a long run."""
+        if simulator == "amaranth" or self.sources is None:
             from fixfilt.hdl.axi import AxiCore
             from fixfilt.verify.simulators.pysim import Amaranth
 
             return Amaranth(self.bench, lambda: AxiCore(self.datapath))
-        if name == "icarus":
-            return icarus.Icarus(self.bench, self.sources, self.scratch, self.folder)
+        if simulator == "icarus":
+            return icarus.Icarus(self.bench, self.sources, self.scratch, self.working_folder)
         return verilator.Verilator(
-            self.bench, self.sources, self.scratch, self.folder, optimize=long
+            self.bench, self.sources, self.scratch, self.working_folder, optimize=optimize
         )
 
 
-def own_core(datapath: Datapath, simulator: str, verilog: str | None, scratch: Path) -> Subject:
-    """The core that fixfilt generates, or `verilog` in its place."""
+def generated_harness(
+    datapath: Datapath, simulator: str, verilog: str | None, scratch: Path
+) -> Harness:
+    """For the core that fixfilt generates, or for `verilog` in its place."""
     from fixfilt.hdl.plan import plan
     from fixfilt.hdl.verilog import to_verilog
 
-    planned, sources = plan(datapath), None
+    core = plan(datapath)
+    sources = None
     if simulator != "amaranth":
         text = to_verilog(datapath) if verilog is None else verilog
         (scratch / "core.v").write_text(text, encoding="utf-8")
         sources = Sources((Path("core.v"),))
-    wait = _patience(datapath, planned.startup + planned.latency + planned.clocks_per_sample)
-    return Subject(
+    timeout = _timeout(datapath, core.startup + core.latency + core.clocks_per_sample)
+    return Harness(
         datapath=datapath,
-        bench=Bench(generated_port_map(datapath), wait),
+        bench=Bench(generated_port_map(datapath), timeout),
         sources=sources,
         scratch=scratch,
-        folder=scratch,
+        working_folder=scratch,
         alignment=Alignment(
-            Timing(latency=planned.latency),
-            clocks_per_sample=planned.clocks_per_sample,
-            startup=planned.startup,
+            Timing(latency=core.latency),
+            clocks_per_sample=core.clocks_per_sample,
+            startup=core.startup,
         ),
     )
 
 
-def users_core(datapath: Datapath, simulator: str, dut: Dut, scratch: Path) -> Subject:
-    """`dut`, with its ports as `simulator` reads them."""
+def dut_harness(datapath: Datapath, simulator: str, dut: Dut, scratch: Path) -> Harness:
+    """For a user's core, with its ports as `simulator` reads them."""
     defines = (name if text is None else f"{name}={text}" for name, text in dut.defines.items())
     sources = Sources(*dut.sources(), tuple(defines))
     parameters = {name: literal(value) for name, value in dut.parameters.items()}
     read_top = icarus.read_top if simulator == "icarus" else verilator.read_top
     port_map = connect(datapath, dut, *read_top(sources, dut.top, parameters, scratch))
     clocks = (dut.latency or 0) + port_map.spacing + datapath.output_count(1) * datapath.channels
-    return Subject(
+    return Harness(
         datapath=datapath,
-        bench=Bench(port_map, _patience(datapath, clocks)),
+        bench=Bench(port_map, _timeout(datapath, clocks)),
         sources=sources,
         scratch=scratch,
-        folder=Path.cwd(),
-        alignment=None,
+        working_folder=Path.cwd(),
+        dut=dut,
     )
+
+
+def _timeout(datapath: Datapath, clocks: int) -> int:
+    """How long to wait for a core that takes `clocks` for a sample, and may clear a RAM first."""
+    return 4096 + 4 * (clocks + delay_line_span(datapath) * datapath.channels)
