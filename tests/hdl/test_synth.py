@@ -183,7 +183,8 @@ def test_each_architecture_meets_its_target_and_its_netlist_equals_the_model(yos
     assert checked.passed, checked
     if name == "lpf1":  # The check can fail: one carry chain's table, changed.
         broken = re.sub(r"(?<=INIT0\(16'h)\w+", "ffff", result.netlist, count=1)
-        x, wanted = [0.37] * 20, row.design().run([0.37] * 20).tolist()
+        x = [0.37] * 300  # The cell may hold a low bit, whose error takes time to reach the output.
+        wanted = row.design().run(x).tolist()
         for netlist, equal in ((result.netlist, True), (broken, False)):
             verilog = with_models(replace(result, netlist=netlist))
             given = row.design().simulate(x, verilog=verilog, simulator="icarus")

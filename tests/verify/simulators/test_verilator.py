@@ -75,8 +75,8 @@ def test_the_cache_spares_compiling_until_a_tool_changes(fake_tool, tmp_path, mo
     archive.write_bytes(archive.read_bytes()[:100])
     assert compiled(3) == {"main", "core"}
 
-    # From here on the compiler only logs: that it is asked for the runtime shows the miss.
-    refuses = f'echo "$*" >> "{log}"; case "$*" in *.cpp*) exit 1;; esac; exec "$real" "$@"'
+    # From here on, compiling the runtime library fails, which shows a miss sooner.
+    refuses = 'case "$*" in *verilated.cpp*) exit 1;; esac; ' + logs
     another_version = 'if [ "$1" = --version ]; then echo Verilator 5.999; exit; fi; '
     fake_tool("g++", refuses)
     assert compiled(1) == set()
