@@ -1,9 +1,17 @@
-"""How far the equations, in exact arithmetic, can be from the filter that was designed."""
+"""The worst-case effect of quantized coefficients: a bound on the L1 norm of h_built - h_ideal.
+
+In exact arithmetic the equations and the designed filter are both linear, so their outputs differ
+by the input filtered with the difference of their impulse responses. If the two multiply out to the
+same exact transfer function, that is zero. Otherwise both responses are computed, each with a bound
+on its own error (`norms.impulse`), and subtracted; those bounds are added to the result. Where they
+cannot be computed, the triangle inequality gives the sum of the two filters' own norms.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq_poly
@@ -17,6 +25,7 @@ from fixfilt.analysis.norms.signal_flow import (
     AnyStep,
     BlockWeights,
     Boxcar,
+    LinearStep,
     Segment,
     SignalPath,
     segments,
@@ -30,7 +39,8 @@ _ONE = Fraction(1)
 _MAX_DEGREE = 1 << 18  # of a filter that is multiplied out
 
 
-def _terms(linear: Linear) -> Iterator[list[tuple[str, int, Fraction]]]:
+def _difference_equations(linear: Linear) -> Iterator[list[tuple[str, int, Fraction]]]:
+    """For each factor of the filter, the (signal, delay, weight) terms of its output y."""
     if linear.taps:
         yield [(INPUT, delay, Fraction(tap)) for delay, tap in enumerate(linear.taps)]
     for length in linear.boxcars:
@@ -41,82 +51,113 @@ def _terms(linear: Linear) -> Iterator[list[tuple[str, int, Fraction]]]:
     yield [(INPUT, 0, linear.gain)]
 
 
-def _chain(ideals: Sequence[Linear]) -> list[BlockWeights | Upsample | Downsample]:
-    steps: list[BlockWeights | Upsample | Downsample] = []
-    for linear in ideals:
-        steps += [Upsample(linear.up)] * (linear.up > 1)
-        for terms in _terms(linear):
+def _as_steps(filters: Sequence[Linear]) -> list[LinearStep]:
+    steps: list[LinearStep] = []
+    for linear in filters:
+        if linear.up > 1:
+            steps.append(Upsample(linear.up))
+        for terms in _difference_equations(linear):
             steps.append(BlockWeights(f"b{len(steps)}", (("y", tuple(terms)),)))
-        steps += [Downsample(linear.down)] * (linear.down > 1)
+        if linear.down > 1:
+            steps.append(Downsample(linear.down))
     return steps
 
 
-def _multiplied_out(route: SignalPath) -> list[tuple] | None:
-    """The route as the fewest upfirdn stages (up, numerator, denominator, down)."""
-    stages, (up, top, bottom, down) = [], (1, fmpq_poly([1]), fmpq_poly([1]), 1)
+class _UpFilterDown(NamedTuple):
+    """Upsample, filter at the high rate, downsample."""
 
-    def spaced(poly: fmpq_poly, by: int) -> fmpq_poly:
-        return fmpq_poly(poly.numer().inflate(by), poly.denom())
+    up: int = 1
+    numerator: Any = fmpq_poly([1])
+    denominator: Any = fmpq_poly([1])
+    down: int = 1
 
-    for operator in route:
+    @property
+    def degree(self) -> int:
+        return int(max(self.numerator.degree(), self.denominator.degree()))
+
+
+def _expanded(poly: Any, factor: int) -> Any:
+    """P(z^factor). By the noble identities, that is P moved to a rate `factor` times as high."""
+    return fmpq_poly(poly.numer().inflate(factor), poly.denom())
+
+
+def _multiplied_out(path: SignalPath) -> list[_UpFilterDown] | None:
+    """The path in the fewest stages, so that equal filters compare equal. None if too long."""
+    finished = []
+    stage = _UpFilterDown()
+    for operator in path:
         if isinstance(operator, Downsample):
-            down *= operator.factor
-            continue
-        if isinstance(operator, Upsample):
-            if down > 1 and operator.factor > 1:
-                stages.append((up, top, bottom, down))
-                up, top, bottom, down = 1, fmpq_poly([1]), fmpq_poly([1]), 1
-            if max(top.degree(), bottom.degree()) * operator.factor > _MAX_DEGREE:
+            stage = stage._replace(down=stage.down * operator.factor)
+        elif isinstance(operator, Upsample):
+            if stage.down > 1 and operator.factor > 1:
+                finished.append(stage)
+                stage = _UpFilterDown()
+            if stage.degree * operator.factor > _MAX_DEGREE:
                 return None
-            up *= operator.factor
-            top, bottom = spaced(top, operator.factor), spaced(bottom, operator.factor)
-            continue
-        order = operator.length if isinstance(operator, Boxcar) else operator.order
-        if max(top.degree(), bottom.degree()) + order * down > _MAX_DEGREE:
-            return None
-        ratio = TransferFunction.of([1] * order) if isinstance(operator, Boxcar) else operator
-        top, bottom = top * spaced(ratio.numerator, down), bottom * spaced(ratio.denominator, down)
-    return [*stages, (up, top, bottom, down)]
+            stage = stage._replace(
+                up=stage.up * operator.factor,
+                numerator=_expanded(stage.numerator, operator.factor),
+                denominator=_expanded(stage.denominator, operator.factor),
+            )
+        else:
+            order = operator.length if isinstance(operator, Boxcar) else operator.order
+            if stage.degree + order * stage.down > _MAX_DEGREE:
+                return None
+            factor = TransferFunction.of([1] * order) if isinstance(operator, Boxcar) else operator
+            stage = stage._replace(
+                numerator=stage.numerator * _expanded(factor.numerator, stage.down),
+                denominator=stage.denominator * _expanded(factor.denominator, stage.down),
+            )
+    return [*finished, stage]
 
 
-def _response(chain: L1Norms) -> ImpulseResponses:
-    response, inherited = IMPULSE, 0.0
-    for index, unit in enumerate(chain.segments):
-        onward, route = chain.gain_from_segment(index), unit.paths(ENTRY)[-1]
-        assert onward and route
-        inherited += response.error * upward(onward.l1_norm)
-        response = propagate(replace(response, error=0.0), route)
-    return replace(response, error=response.error + inherited)
+def _impulse_responses(norms: L1Norms) -> ImpulseResponses:
+    """Of a whole chain. Each segment's error counts with the gain from there to the output."""
+    response = IMPULSE
+    inherited_error = 0.0
+    for index, segment in enumerate(norms.segments):
+        to_output = norms.gain_from_segment(index)
+        path = segment.paths(ENTRY)[-1]
+        assert to_output and path
+        inherited_error += response.error * upward(to_output.l1_norm)
+        response = propagate(replace(response, error=0.0), path)
+    return replace(response, error=response.error + inherited_error)
 
 
-@lru_cache(maxsize=256)
-def _difference(built: tuple[Segment, ...], ideals: tuple[Linear, ...]) -> Gain | None:
-    chains = L1Norms(step for unit in built for step in unit.steps), L1Norms(_chain(ideals))
-    ours, theirs = (chain.gain(ENTRY) for chain in chains)
-    if ours is None or theirs is None:
-        return None
-    exact = [_multiplied_out(chain.signal_path(ENTRY) or ()) for chain in chains]
-    if exact[0] is not None and exact[0] == exact[1]:
-        return ZERO
-    apart = Gain(
-        ours.positive + theirs.negative,
-        ours.negative + theirs.positive,
-        ours.l1_norm + theirs.l1_norm,
-    )
+def _subtracted(built: L1Norms, ideal: L1Norms) -> Gain | None:
+    """None if the responses are too long, or differ in their periods."""
     try:
-        first, second = map(_response, chains)
+        first, second = _impulse_responses(built), _impulse_responses(ideal)
     except TooLong:
-        return apart
+        return None
     if (len(first.values), first.period) != (len(second.values), second.period):
-        return apart
+        return None
     values = np.zeros((len(first.values), max(first.values.shape[1], second.values.shape[1])))
     values[:, : first.values.shape[1]] = first.values
     values[:, : second.values.shape[1]] -= second.values
     error = first.error + second.error + EPSILON * float(np.abs(values).sum())
-    found = PhaseSums.of(ImpulseResponses(values, first.period, error)).gain()
-    return found.tightened(apart) if found else apart
+    return PhaseSums.of(ImpulseResponses(values, first.period, error)).gain()
+
+
+@lru_cache(maxsize=256)
+def _difference(built_segments: tuple[Segment, ...], ideals: tuple[Linear, ...]) -> Gain | None:
+    built = L1Norms(step for segment in built_segments for step in segment.steps)
+    ideal = L1Norms(_as_steps(ideals))
+    built_gain, ideal_gain = built.gain(ENTRY), ideal.gain(ENTRY)
+    if built_gain is None or ideal_gain is None:
+        return None
+    exact = _multiplied_out(built.signal_path(ENTRY) or ())
+    if exact is not None and exact == _multiplied_out(ideal.signal_path(ENTRY) or ()):
+        return ZERO
+    triangle = Gain(
+        built_gain.positive + ideal_gain.negative,
+        built_gain.negative + ideal_gain.positive,
+        built_gain.l1_norm + ideal_gain.l1_norm,
+    )
+    subtracted = _subtracted(built, ideal)
+    return subtracted.tightened(triangle) if subtracted else triangle
 
 
 def coefficient_error(steps: Iterable[AnyStep], ideals: Sequence[Linear]) -> Gain | None:
-    """The gain of `steps` less the chain of `ideals`; None if either is unbounded."""
+    """The gain of `steps` less the chain of `ideals`; None if either has no bound."""
     return _difference(segments(steps), tuple(ideals))

@@ -1,4 +1,16 @@
-"""The range of every signal and the worst error at the output, for any input."""
+"""The worst-case error at the output, for any input, together with the range of every signal.
+
+The error is the output less that of the same equations in exact arithmetic. Until a signal
+overflows, the two differ only by the rounding errors, and linearly so (see `ranges`). Each error
+lies in an interval that its rounding mode and the dropped bits set, and reaches the output through
+a filter whose worst-case peak gain is bounded in `norms.l1`. The sum of those products bounds the
+error, however the errors are correlated. Against the ideal filter there is one more term: the
+input, through the difference of the two filters (`coefficient_error`).
+
+If `ranges` proves that nothing overflows, the bound holds for every input. It also survives
+saturation at the output, if the reference is clipped to the same limits: clipping two values never
+moves them further apart.
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,19 +21,18 @@ from typing import Any, Literal
 
 from fixfilt.analysis.bounds.coefficient_error import coefficient_error
 from fixfilt.analysis.bounds.network import (
-    Span,
-    Wired,
+    ValueRange,
+    network_of,
     output_clips,
-    rounding_spans,
-    wired,
+    rounding_ranges,
+    value_range,
 )
 from fixfilt.analysis.bounds.ranges import (
     NodeBound,
-    either_node,
     node_bounds,
-    scaled,
-    total_span,
-    union,
+    ordered_union,
+    rounded_outward,
+    superposed,
 )
 from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY
@@ -30,7 +41,7 @@ from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.rounding import upward
 from fixfilt.text import listed, upper_text
 
-Reference = Literal["quantized", "ideal"]
+ErrorReference = Literal["quantized", "ideal"]
 COEFFICIENTS = "coefficients"
 
 
@@ -39,13 +50,13 @@ class Bounds:
     """Errors are in LSB of the output, against the reference clipped as the output is."""
 
     nodes: Mapping[str, NodeBound]
-    reference: Reference
+    reference: ErrorReference
     linear_error_lsb: float
     """The worst error for as long as no signal in `unless` has overflowed."""
     shares: Mapping[str, tuple[float, float]]
     """The least and greatest error that each quantizer, and "coefficients", can cause."""
     unless: tuple[str, ...]
-    """The signals not shown to be free of overflow, but for the saturation of the output."""
+    """The signals that may overflow, apart from the saturation of the output."""
     clipped_to: tuple[float, float]
     """The values at which the output saturates; infinite if it wraps, or feeds a loop."""
     safe_level: float
@@ -64,26 +75,31 @@ class Bounds:
 
     def lines(self) -> list[str]:
         """The verdict on overflow and on the error, a sentence each."""
-        can = [path for path in self.unless if self.nodes[path].verdict == "can overflow"]
-        unknown = [path for path in self.unless if path not in can]
-        lines = [f"Can overflow: {listed(can)}."] * bool(can)
-        lines += [f"Not shown to be free of overflow: {listed(unknown)}."] * bool(unknown)
-        if not self.safe and self.safe_level:
-            level = upper_text(-100 * self.safe_level).removeprefix("-")
-            lines[-1] += f" That is ruled out for inputs within {level} % of full scale."
-        if self.safe and all(node.safe for node in self.nodes.values()):
-            lines.append("No signal can overflow, for any input.")
-        elif self.safe:
-            lines.append("No signal inside can overflow, for any input; only the output may clip.")
+        return [*self._overflow_lines(), self._error_line()]
+
+    def _overflow_lines(self) -> list[str]:
+        if all(node.safe for node in self.nodes.values()):
+            return ["No signal can overflow, for any input."]
+        if self.safe:
+            return ["No signal inside can overflow, for any input; only the output may clip."]
+        lines = []
+        shown = [path for path in self.unless if self.nodes[path].verdict == "can overflow"]
+        if shown:
+            lines.append(f"Can overflow: {listed(shown)}.")
+        if unproven := [path for path in self.unless if path not in shown]:
+            lines.append(f"Not shown to be free of overflow: {listed(unproven)}.")
+        if self.safe_level:
+            percent = upper_text(-100 * self.safe_level).removeprefix("-")  # Rounded down.
+            lines[-1] += f" That is ruled out for inputs within {percent} % of full scale."
+        return lines
+
+    def _error_line(self) -> str:
         if math.isinf(self.linear_error_lsb):
             reason = self.unbounded_because or "none was found in the range of float64"
-            return [*lines, f"The error has no bound: {reason}."]
+            return f"The error has no bound: {reason}."
+        error = upper_text(self.linear_error_lsb)
         when = "for any input" if self.safe else "while nothing overflows"
-        error = f"{upper_text(self.linear_error_lsb)} LSB"
-        return [
-            *lines,
-            f"The error is at most {error} {when}, against the {self.reference} filter.",
-        ]
+        return f"The error is at most {error} LSB {when}, against the {self.reference} filter."
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -99,68 +115,87 @@ class Bounds:
 
 
 def _safe_level(
-    datapath: Datapath, node: Wired, path: str, chain: L1Norms, errors: Mapping[str, Span]
+    datapath: Datapath,
+    path: str,
+    limits: ValueRange,
+    norms: L1Norms,
+    errors: Mapping[str, ValueRange],
 ) -> float:
-    """How much of the input's range fits beside the rounding errors, in the linear model."""
-    entering = scaled(datapath.input_codes, datapath.input)
-    signal = total_span([(chain.gain(ENTRY, path), entering)])
-    noise = total_span((chain.gain(source, path), span) for source, span in errors.items())
-    if signal is None or noise is None or datapath.pdm:  # Bits are always at full scale.
+    """The share of the input's range that keeps `path` within `limits`, in the linear model."""
+    full_scale = value_range(datapath.input_codes, datapath.input)
+    signal = superposed([(norms.gain(ENTRY, path), full_scale)])
+    noise = superposed((norms.gain(source, path), error) for source, error in errors.items())
+    if signal is None or noise is None or datapath.pdm:  # A PDM input is always at full scale.
         return 0.0
-    ends = zip((-1, 1), scaled(node.limits, datapath.signals[path]), noise, signal, strict=True)
-    rooms = [(side * (limit - error), side * full) for side, limit, error, full in ends]
-    if any(room < 0 for room, _ in rooms):
-        return 0.0
-    return 0.0 - upward(-min(room / full if full > room else Fraction(1) for room, full in rooms))
+    level = Fraction(1)
+    for side, limit, error, peak in zip((-1, 1), limits, noise, signal, strict=True):
+        headroom = side * (limit - error)
+        if headroom < 0:
+            return 0.0
+        if side * peak > headroom:
+            level = min(level, headroom / (side * peak))
+    return 0.0 - upward(-level)  # Rounded down.
 
 
-def _at_one_rate(datapath: Datapath, reference: Reference) -> Bounds:
-    nodes, chain = wired(datapath), L1Norms(datapath.steps)
-    errors = rounding_spans(nodes)
-    found = node_bounds(datapath, nodes, chain, errors)
-    parts = {path: (chain.gain(path), span) for path, span in errors.items()}
+def _at_one_rate(datapath: Datapath, reference: ErrorReference) -> Bounds:
+    def in_lsb(values: ValueRange | None) -> tuple[float, float]:
+        if values is None:
+            return -math.inf, math.inf
+        return rounded_outward(values[0] / datapath.output.lsb, values[1] / datapath.output.lsb)
+
+    nodes = network_of(datapath)
+    norms = L1Norms(datapath.steps)
+    errors = rounding_ranges(nodes)
+    ranges = node_bounds(datapath, nodes, norms, errors)
+    sources = {path: (norms.gain(path), error) for path, error in errors.items()}
     if reference == "ideal":
         gain = coefficient_error(datapath.steps, [stage.ideal for stage in datapath.stages])
-        parts[COEFFICIENTS] = gain, scaled(datapath.input_codes, datapath.input)
+        sources[COEFFICIENTS] = gain, value_range(datapath.input_codes, datapath.input)
 
-    def in_lsb(span: Span | None) -> tuple[float, float]:
-        if span is None:
-            return -math.inf, math.inf
-        return 0.0 - upward(-span[0] / datapath.output.lsb), upward(span[1] / datapath.output.lsb)
-
-    worst = max(map(abs, in_lsb(total_span(parts.values()))))
-    shares = {name: in_lsb(total_span([part])) for name, part in parts.items()}
+    limits = {path: value_range(node.limits, node.format) for path, node in nodes.items()}
     clips = output_clips(nodes)
-    unless = tuple(path for path, node in found.items() if not node.safe and path not in clips)
-    limits = [scaled(nodes[path].limits, datapath.signals[path]) for path in clips]
-    low = max((0.0 - upward(-low) for low, _ in limits), default=-math.inf)
-    high = min((upward(high) for _, high in limits), default=math.inf)
-    levels = (_safe_level(datapath, nodes[path], path, chain, errors) for path in unless)
-    level, reason = min(levels, default=1.0), chain.why_unbounded([ENTRY, *errors])
-    return Bounds(found, reference, worst, shares, unless, (low, high), level, reason)
+    clip_limits = [rounded_outward(*limits[path]) for path in clips]
+    unless = tuple(path for path, bound in ranges.items() if not bound.safe and path not in clips)
+    levels = [_safe_level(datapath, path, limits[path], norms, errors) for path in unless]
+    return Bounds(
+        nodes=ranges,
+        reference=reference,
+        linear_error_lsb=max(map(abs, in_lsb(superposed(sources.values())))),
+        shares={name: in_lsb(superposed([source])) for name, source in sources.items()},
+        unless=unless,
+        clipped_to=(
+            max((low for low, _ in clip_limits), default=-math.inf),
+            min((high for _, high in clip_limits), default=math.inf),
+        ),
+        safe_level=min(levels, default=1.0),
+        unbounded_because=norms.why_unbounded([ENTRY, *errors]),
+    )
 
 
-def _either(first: Bounds, second: Bounds) -> Bounds:
-    nodes = {path: either_node(node, second.nodes[path]) for path, node in first.nodes.items()}
-    worse = max(first, second, key=lambda found: found.linear_error_lsb)
-    unless, level = union(first.unless, second.unless), min(first.safe_level, second.safe_level)
-    return replace(worse, nodes=nodes, unless=unless, safe_level=level)
+def _merged(first: Bounds, second: Bounds) -> Bounds:
+    """What holds at both of two rates. The shares are those of the rate with the larger error."""
+    return replace(
+        max(first, second, key=lambda each: each.linear_error_lsb),
+        nodes={path: node.merged(second.nodes[path]) for path, node in first.nodes.items()},
+        unless=ordered_union(first.unless, second.unless),
+        safe_level=min(first.safe_level, second.safe_level),
+    )
 
 
 def settings(datapath: Datapath, rate: int | None = None) -> dict[int | None, Datapath]:
-    """The design at `rate`, or else at each rate that it can be set to."""
+    """The design at `rate`, or else at each rate that it can be set to. None: it has no port."""
     rates = datapath.rates if rate is None else (rate,)
     return {each: datapath.at_rate(each) for each in rates} or {None: datapath}
 
 
 @lru_cache(maxsize=16)
-def _at_all_rates(datapath: Datapath, reference: Reference, rate: int | None) -> Bounds:
+def _at_all_rates(datapath: Datapath, reference: ErrorReference, rate: int | None) -> Bounds:
     each = (_at_one_rate(setting, reference) for setting in settings(datapath, rate).values())
-    return reduce(_either, each)
+    return reduce(_merged, each)
 
 
 def bounds(
-    datapath: Datapath, *, reference: Reference | None = None, rate: int | None = None
+    datapath: Datapath, *, reference: ErrorReference | None = None, rate: int | None = None
 ) -> Bounds:
     """What holds for every input, and at every run-time rate unless `rate` picks one.
 
@@ -169,7 +204,7 @@ def bounds(
     reference = reference or datapath.target.reference
     if reference not in ("quantized", "ideal"):
         raise InputError(f"reference = {reference!r} is unknown. Use 'quantized' or 'ideal'.")
-    # Only what the bounds depend on, so that a design is judged once under any name or target.
+    # Keep only what the bounds depend on, so that the cache finds a design under any name.
     stages = tuple(replace(stage, choices=()) for stage in datapath.stages)
     bare = Datapath(
         name="bare", sample_rate=Fraction(1), input=datapath.input, pdm=datapath.pdm, stages=stages

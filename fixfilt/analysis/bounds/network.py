@@ -9,80 +9,118 @@ from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.analysis.rounding_error import error_of
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Sum
+from fixfilt.fixed.formats import Format
+from fixfilt.fixed.intervals import IntRange
 from fixfilt.fixed.rounding import code_limits
 
-Span = tuple[Fraction, Fraction]
+ValueRange = tuple[Fraction, Fraction]
+"""The least and the greatest real value."""
 
 
-class Wired(NamedTuple):
+def value_range(codes: IntRange, format: Format) -> ValueRange:
+    return codes[0] * format.lsb, codes[1] * format.lsb
+
+
+class NetworkNode(NamedTuple):
     """An equation, and the design-wide name of each of its products' operands."""
 
     total: Sum
     operands: tuple[str, ...]
 
     @property
-    def limits(self) -> tuple[int, int]:
-        return code_limits(self.total.equation.format, self.total.equation.overflow)
+    def format(self) -> Format:
+        return self.total.equation.format
+
+    @property
+    def modular(self) -> bool:
+        return self.total.equation.modular
+
+    @property
+    def saturates(self) -> bool:
+        return self.total.equation.overflow != "wrap"
+
+    @property
+    def limits(self) -> IntRange:
+        """The codes that it can take without an overflow."""
+        return code_limits(self.format, self.total.equation.overflow)
+
+    def ignores_wrap_of(self, index: int) -> bool:
+        """Whether a wrap of operand `index` changes this node only by whole wraps of its own."""
+        product = self.total.products[index]
+        operand_wrap = product.multiplier << product.format.word
+        own_wrap = self.total.denominator << self.format.word
+        return self.modular and operand_wrap % own_wrap == 0
 
 
-def wired(datapath: Datapath) -> dict[str, Wired]:
-    """Every equation by its path, less the products whose coefficient is now zero."""
-    found, arriving = {}, ENTRY
+Network = Mapping[str, NetworkNode]
+"""By path, in the order of evaluation."""
+
+
+def network_of(datapath: Datapath) -> Network:
+    """Every equation, without the products whose coefficient is now zero."""
+    nodes = {}
+    block_input = ENTRY
     for block in datapath.blocks:
         for total in block.sums:
             products = tuple(product for product in total.products if product.multiplier)
-            operands = (arriving if p.signal == INPUT else block.path(p.signal) for p in products)
+            operands = (block_input if p.signal == INPUT else block.path(p.signal) for p in products)
             path = block.path(total.equation.name)
-            found[path] = Wired(replace(total, products=products), tuple(operands))
-        arriving = path
-    return found
+            nodes[path] = NetworkNode(replace(total, products=products), tuple(operands))
+        block_input = block.path(block.equations[-1].name)
+    return nodes
 
 
-def rounding_spans(nodes: Mapping[str, Wired]) -> dict[str, Span]:
-    """The error of each equation that rounds, in real values."""
-    errors = ((path, error_of(n.total), n.total.equation.format.lsb) for path, n in nodes.items())
-    return {path: (error.low * lsb, error.high * lsb) for path, error, lsb in errors if error}
+def rounding_ranges(nodes: Network) -> dict[str, ValueRange]:
+    """The error of each equation that rounds."""
+    ranges = {}
+    for path, node in nodes.items():
+        if error := error_of(node.total):
+            ranges[path] = error.low * node.format.lsb, error.high * node.format.lsb
+    return ranges
 
 
-def keeps_congruence(node: Wired, index: int) -> bool:
-    """Whether a wrap of this operand moves the sum by whole wraps of the result."""
-    total, product = node.total, node.total.products[index]
-    wrap = total.denominator << total.equation.format.word
-    return total.equation.modular and (product.multiplier << product.format.word) % wrap == 0
-
-
-def upstream(nodes: Mapping[str, Wired], path: str) -> set[str]:
+def upstream(nodes: Network, path: str) -> set[str]:
     """The nodes that feed `path`, at any distance. One in a loop feeds itself."""
     found: set[str] = set()
     pending = [path]
     while pending:
-        fresh = {name for name in nodes[pending.pop()].operands if name in nodes} - found
-        found |= fresh
-        pending += fresh
+        new = {name for name in nodes[pending.pop()].operands if name in nodes} - found
+        found |= new
+        pending += new
     return found
 
 
-def _covers(node: Wired, other: Wired) -> bool:
+def _covers(node: NetworkNode, other: NetworkNode) -> bool:
     """Whether the limits of `node` are as wide as those of `other`, to an LSB."""
-    own, theirs = (each.total.equation.format.lsb for each in (node, other))
-    (low, high), (least, most), slack = node.limits, other.limits, max(own, theirs)
-    return low * own <= least * theirs + slack and high * own >= most * theirs - slack
+    low, high = value_range(node.limits, node.format)
+    other_low, other_high = value_range(other.limits, other.format)
+    slack = max(node.format.lsb, other.format.lsb)
+    return low <= other_low + slack and high >= other_high - slack
 
 
-def output_clips(nodes: Mapping[str, Wired]) -> set[str]:
+def _only_requantizes(node: NetworkNode) -> bool:
+    equation = node.total.equation
+    terms = [term for term in equation.terms if term.weight]
+    return len(terms) == 1 and not terms[0].delay and terms[0].weight == equation.divisor
+
+
+def output_clips(nodes: Network) -> set[str]:
     """The saturating nodes that feed nothing but the output, which at most rounds them again.
 
-    One that clips well inside the output's range is not among them: the output would not show it.
+    Their overflow is the output's clipping, and no error. One that clips well inside the output's
+    range is not among them: the output would not show it.
     """
-    readers = [name for node in nodes.values() for name in node.operands]
-    path, allowed, clips = [*nodes][-1], 0, set()
-    last = nodes[path]
-    while path != ENTRY and readers.count(path) == allowed:
-        total = nodes[path].total
-        if total.equation.overflow != "wrap" and _covers(nodes[path], last):
+    reads = [name for node in nodes.values() for name in node.operands]
+    path = list(nodes)[-1]
+    output = nodes[path]
+    clips = set()
+    allowed_reads = 0  # None of the output itself. Of a node before it, that of the next.
+    while path != ENTRY and reads.count(path) == allowed_reads:
+        node = nodes[path]
+        if node.saturates and _covers(node, output):
             clips.add(path)
-        terms = [term for term in total.equation.terms if term.weight]
-        if len(terms) != 1 or terms[0].delay or terms[0].weight != total.equation.divisor:
+        if not _only_requantizes(node):
             break
-        path, allowed = nodes[path].operands[0], 1
+        path = node.operands[0]
+        allowed_reads = 1
     return clips

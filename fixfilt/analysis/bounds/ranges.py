@@ -1,30 +1,50 @@
-"""The range of every signal, and whether it fits its format.
+"""Range analysis: the least and greatest code of every signal, and whether it fits its format.
 
-Until the first overflow, each signal is a linear function of the input and of the rounding errors.
-If no such function can leave its format, there is no first overflow.
+Rounding is modelled as an error that is added to the exact sum, and that lies in a known interval.
+Without overflow, each signal is then a linear function of the input and of those errors: the linear
+model. Its range is the sum of each source's interval times its worst-case peak gain (`norms.l1`).
+
+The proof is by induction over time. Suppose that nothing has overflowed yet. Then the next signal
+to be computed equals its linear model, and so lies in that range. If the range fits the format, it
+does not overflow either. So if every range fits, there is no first overflow.
+
+Modular arithmetic extends this. A CIC's integrators grow without bound in the linear model, and
+wrap in the hardware. But they stay congruent to the linear model modulo 2**word, and so does each
+modular sum that scales a wrap of its operands to whole wraps of its own. If such a signal's linear
+range fits its format, only one code is congruent to it, so the signal equals the linear model.
+
+The chain is taken segment by segment. A signal that the induction does not cover can still be
+bounded by interval arithmetic on its operands, which holds whatever overflows. After a segment
+whose output may overflow, the linear model starts anew from every code that this output can take.
 """
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, get_args
 
-from fixfilt.analysis.bounds.network import (
-    Span,
-    Wired,
-    keeps_congruence,
-    upstream,
-)
+from fixfilt.analysis.bounds.network import Network, NetworkNode, ValueRange, upstream, value_range
 from fixfilt.analysis.norms.gain import Gain
 from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.fixed.datapath import Datapath
+from fixfilt.fixed.equations import present_code
 from fixfilt.fixed.formats import Format, signed_bits
+from fixfilt.fixed.intervals import IntRange
 from fixfilt.fixed.rounding import divide, upward
 
 Verdict = Literal["cannot overflow", "modular", "not shown", "can overflow"]
-_RANKS: tuple[Verdict, ...] = ("cannot overflow", "modular", "not shown", "can overflow")
+"""From the best to the worst."""
+
+
+def rounded_outward(low: Fraction, high: Fraction) -> tuple[float, float]:
+    """The narrowest range in floats that holds this one."""
+    return 0.0 - upward(-low), upward(high)  # Subtracting from 0.0 avoids -0.0.
+
+
+def ordered_union(first: Sequence[str], second: Sequence[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*first, *second]))
 
 
 @dataclass(frozen=True)
@@ -36,7 +56,7 @@ class NodeBound:
     high: int | None
     verdict: Verdict
     unless: tuple[str, ...] = ()
-    """The signals, this one perhaps among them, whose overflow would void the range."""
+    """The range holds until one of these signals overflows. This one may be among them."""
     undisturbed: "NodeBound | None" = None
     """If the range allows for an overflow in an earlier block: the range without any."""
 
@@ -49,183 +69,221 @@ class NodeBound:
         """The word that holds the range. It is unsigned if the format is and the range allows."""
         if self.low is None or self.high is None:
             return None
-        return max(1, signed_bits(self.low, self.high) - (not self.format.signed and self.low >= 0))
+        bits = signed_bits(self.low, self.high)
+        if not self.format.signed and self.low >= 0:
+            bits -= 1
+        return max(1, bits)
 
     @property
     def values(self) -> tuple[float, float]:
         """The range in real values, rounded outward."""
         if self.low is None or self.high is None:
             return -math.inf, math.inf
-        return 0.0 - upward(-self.low * self.format.lsb), upward(self.high * self.format.lsb)
+        return rounded_outward(*value_range((self.low, self.high), self.format))
+
+    def merged(self, other: "NodeBound") -> "NodeBound":
+        """What holds whichever of the two applies, as for one signal at two run-time rates."""
+        low = None if self.low is None or other.low is None else min(self.low, other.low)
+        high = None if self.high is None or other.high is None else max(self.high, other.high)
+        verdict = max(self.verdict, other.verdict, key=get_args(Verdict).index)
+        undisturbed = None
+        if self.undisturbed or other.undisturbed:
+            undisturbed = (self.undisturbed or self).merged(other.undisturbed or other)
+        unless = ordered_union(self.unless, other.unless)
+        return NodeBound(self.format, low, high, verdict, unless, undisturbed)
 
     def as_dict(self) -> dict[str, Any]:
-        return {
+        data: dict[str, Any] = {
             "format": str(self.format),
             "range": list(self.values),
             "codes": [self.low, self.high],
             "bits_needed": self.bits,
             "verdict": self.verdict,
             "unless": list(self.unless),
-            **({"undisturbed": self.undisturbed.as_dict()} if self.undisturbed else {}),
         }
+        if self.undisturbed:
+            data["undisturbed"] = self.undisturbed.as_dict()
+        return data
 
 
-def total_span(parts: Iterable[tuple[Gain | None, Span]]) -> Span | None:
-    """The range of a sum of bounded signals, each through its own gain."""
+def superposed(sources: Iterable[tuple[Gain | None, ValueRange]]) -> ValueRange | None:
+    """The range of a sum of bounded signals, each through its own gain. None if one has none."""
     low = high = Fraction(0)
-    for gain, span in parts:
+    for gain, source in sources:
         if gain is None:
             return None
         if gain.l1_norm:
-            least, greatest = gain.span(*span)
-            low, high = low + least, high + greatest
+            least, greatest = gain.span(*source)
+            low += least
+            high += greatest
     return low, high
 
 
-def _inside(codes: tuple[int, int] | None, limits: tuple[int, int]) -> bool:
+def _fits(codes: IntRange | None, limits: IntRange) -> bool:
     return codes is not None and limits[0] <= codes[0] and codes[1] <= limits[1]
 
 
-def _faithful(nodes: Mapping[str, Wired], fitting: set[str]) -> set[str]:
-    """The nodes of a unit that equal the linear model.
+def _intersection(first: IntRange, second: IntRange) -> IntRange:
+    return max(first[0], second[0]), min(first[1], second[1])
 
-    With those that do so modulo their word, they are the largest sets that carry over from one
-    sample to the next.
+
+def _equal_to_linear_model(nodes: Network, fitting: set[str]) -> set[str]:
+    """The nodes for which the induction goes through. `fitting` have a linear range that fits.
+
+    The hypothesis is that some nodes equal the linear model and some are congruent to it. It starts
+    as strong as can be, and each node whose operands do not support it is dropped until none is.
+    Operands from outside `nodes` are the linear model's input, so they always do.
     """
-    equal, congruent = set(fitting), set(nodes)
+    equal = set(fitting)
+    congruent = set(nodes)
     while True:
         before = len(equal) + len(congruent)
         for path, node in nodes.items():
-            fed = all(
+            supported = all(
                 name not in nodes
                 or name in equal
-                or (name in congruent and keeps_congruence(node, index))
+                or (name in congruent and node.ignores_wrap_of(index))
                 for index, name in enumerate(node.operands)
             )
-            if not fed:
+            if not supported:
                 equal.discard(path)
-            if not fed or not (path in equal or node.total.equation.modular):
+            if not supported or not (path in equal or node.modular):
                 congruent.discard(path)
         if before == len(equal) + len(congruent):
             return equal
 
 
-def _from_operands(node: Wired, held: Mapping[str, tuple[int, int]]) -> tuple[int, int]:
-    """The range of a sum from its operands' ranges alone, which holds whatever overflows."""
-    total = node.total
-    ends = [
-        sorted(product.multiplier * code for code in held[name])
-        for product, name in zip(total.products, node.operands, strict=True)
-    ]
-    low, high = (sum(end[side] for end in ends) for side in (0, 1))
-    rounding = total.equation.rounding
-    return divide(low, total.denominator, rounding), divide(high, total.denominator, rounding)
+def _harmless_wraps(nodes: Network) -> set[str]:
+    """The modular nodes whose every reader undoes a wrap or passes it on. Never the output."""
+    exposed = {list(nodes)[-1]}
+    for node in nodes.values():
+        exposed |= {name for i, name in enumerate(node.operands) if not node.ignores_wrap_of(i)}
+    return {path for path, node in nodes.items() if node.modular} - exposed
 
 
-def _judge(
-    nodes: Mapping[str, Wired],
-    linear: Mapping[str, tuple[int, int] | None],
-    held: dict[str, tuple[int, int]],
-) -> tuple[dict[str, NodeBound], set[str]]:
-    """Bounds for one unit, and the nodes that follow the linear model. Adds to `held`."""
-    fitting = {path for path, node in nodes.items() if _inside(linear[path], node.limits)}
-    equal = _faithful(nodes, fitting)
-    # A wrap is harmless only where every reader undoes it or passes it on.
-    exposed = {[*nodes][-1]} | {
-        name
-        for node in nodes.values()
-        for index, name in enumerate(node.operands)
-        if not keeps_congruence(node, index)
-    }
-    modular = {p for p, n in nodes.items() if n.total.equation.modular} - exposed - equal
-    suspects = set(nodes) - modular - fitting
-    held |= {path: (path in equal and linear[path]) or node.limits for path, node in nodes.items()}
-    found = {}
-    for path, node in nodes.items():
-        codes, unless = linear[path], tuple[str, ...]()
-        verdict: Verdict = "cannot overflow" if path in equal else "not shown"
-        if path in modular:
-            verdict = "modular"
-        elif path not in equal:
-            plain, (least, greatest) = _from_operands(node, held), node.limits
-            if not node.total.equation.modular and _inside(plain, node.limits):
-                codes, verdict, held[path] = plain, "cannot overflow", plain
+class _ModelInput(NamedTuple):
+    """A point from which the linear model holds: the input of a segment, and its range."""
+
+    segment: int
+    values: ValueRange
+
+
+class _RangeAnalysis:
+    def __init__(
+        self, datapath: Datapath, nodes: Network, norms: L1Norms, errors: Mapping[str, ValueRange]
+    ) -> None:
+        self._nodes = nodes
+        self._norms = norms
+        self._errors = errors
+        self._design_input = _ModelInput(0, value_range(datapath.input_codes, datapath.input))
+        # The input of each segment since the last output that may overflow.
+        self._model_inputs = [self._design_input]
+        # The codes that each signal can take after overflow handling, whatever overflows.
+        self._proved = {ENTRY: datapath.input_codes}
+        self._bounds: dict[str, NodeBound] = {}
+
+    def run(self) -> dict[str, NodeBound]:
+        linear: dict[str, IntRange | None] = {}
+        for index, segment in enumerate(self._norms.segments):
+            linear |= {path: self._tightest_linear_range(path) for path in segment.nodes}
+            if not segment.nodes or self._passes_wraps_on(segment.nodes):
+                continue
+            equal = self._add_bounds(linear)
+            linear = {}
+            output = segment.nodes[-1]
+            if output not in equal:
+                self._model_inputs.clear()
+            values = value_range(self._proved[output], self._nodes[output].format)
+            self._model_inputs.append(_ModelInput(index + 1, values))
+        return self._bounds
+
+    def _linear_range(self, path: str, start: _ModelInput) -> IntRange | None:
+        """From what enters at `start`, and from the quantizers after that."""
+        sources = [(self._norms.gain_from_segment(start.segment, path), start.values)]
+        for segment in self._norms.segments[start.segment :]:
+            for name in segment.nodes:
+                if name in self._errors:
+                    sources.append((self._norms.gain(name, path), self._errors[name]))
+        values = superposed(sources)
+        if values is None:
+            return None
+        lsb = self._nodes[path].format.lsb
+        return math.ceil(values[0] / lsb), math.floor(values[1] / lsb)  # Only whole codes occur.
+
+    def _tightest_linear_range(self, path: str) -> IntRange | None:
+        """A later start can do better, because its range has been rounded inward to whole codes."""
+        codes = self._linear_range(path, self._model_inputs[0])
+        for start in reversed(self._model_inputs[1:]):
+            if codes is None or _fits(codes, self._nodes[path].limits):
+                break
+            if other := self._linear_range(path, start):
+                codes = _intersection(codes, other)
+        return codes
+
+    def _passes_wraps_on(self, segment: Sequence[str]) -> bool:
+        """Whether the next segment ignores the wraps of this one's output. They are then one."""
+        output = segment[-1]
+        ignored = [
+            node.ignores_wrap_of(index)
+            for reader, node in self._nodes.items()
+            for index, name in enumerate(node.operands)
+            if name == output and reader not in segment
+        ]
+        return self._nodes[output].modular and bool(ignored) and all(ignored)
+
+    def _add_bounds(self, linear: Mapping[str, IntRange | None]) -> set[str]:
+        """Bound the nodes that have these linear ranges. Returns those that equal their model."""
+        nodes = {path: self._nodes[path] for path in linear}
+        fitting = {path for path, node in nodes.items() if _fits(linear[path], node.limits)}
+        equal = _equal_to_linear_model(nodes, fitting)
+        wrapping = _harmless_wraps(nodes) - equal
+        too_large = set(nodes) - wrapping - fitting
+        unsafe_before = tuple(path for path, bound in self._bounds.items() if not bound.safe)
+        for path, node in nodes.items():
+            codes = linear[path]
+            self._proved[path] = codes if codes and path in equal else node.limits
+        for path, node in nodes.items():
+            codes = linear[path]
+            low, high = codes or (None, None)
+            if path in equal:
+                bound = NodeBound(node.format, low, high, "cannot overflow")
+            elif path in wrapping:
+                bound = NodeBound(node.format, low, high, "modular")
+            elif not node.modular and _fits(interval := self._from_operands(node), node.limits):
+                bound = NodeBound(node.format, *interval, "cannot overflow")
+                self._proved[path] = interval
             else:
-                causes = upstream(nodes, path) & suspects
+                causes = upstream(nodes, path) & too_large
                 unless = tuple(name for name in nodes if name in causes)
-                exact = all(name in equal or name not in nodes for name in node.operands)
-                if codes and exact and node.total.equation.overflow != "wrap":
-                    held[path] = max(codes[0], least), min(codes[1], greatest)
-        low, high = codes or (None, None)
-        found[path] = NodeBound(node.total.equation.format, low, high, verdict, unless)
-    return found, equal
+                bound = NodeBound(node.format, low, high, "not shown", unless)
+                linear_operands = all(name in equal or name not in nodes for name in node.operands)
+                if codes and linear_operands and node.saturates:
+                    self._proved[path] = _intersection(codes, node.limits)
+                if unsafe_before:
+                    undisturbed = self._without_overflow(path, unsafe_before + unless)
+                    bound = replace(bound, undisturbed=undisturbed)
+            self._bounds[path] = bound
+        return equal
 
+    def _from_operands(self, node: NetworkNode) -> IntRange:
+        """The range by interval arithmetic, which holds whatever overflows."""
+        total = node.total
+        sums = total.span_for((self._proved[name] for name in node.operands), present_code)
+        low, high = (divide(end, total.denominator, total.equation.rounding) for end in sums)
+        return low, high
 
-def _passes_wraps_on(nodes: Mapping[str, Wired], path: str, unit: Sequence[str]) -> bool:
-    """Whether the next unit takes up this unit's modular output, and so is judged with it."""
-    onward = [
-        keeps_congruence(node, index)
-        for reader, node in nodes.items()
-        for index, name in enumerate(node.operands)
-        if name == path and reader not in unit
-    ]
-    return nodes[path].total.equation.modular and bool(onward) and all(onward)
+    def _without_overflow(self, path: str, unless: tuple[str, ...]) -> NodeBound | None:
+        """The bound from the design's input, for as long as none of `unless` overflows."""
+        node = self._nodes[path]
+        codes = self._linear_range(path, self._design_input)
+        if codes is None:
+            return None
+        verdict: Verdict = "cannot overflow" if _fits(codes, node.limits) else "not shown"
+        return NodeBound(node.format, *codes, verdict, unless)
 
 
 def node_bounds(
-    datapath: Datapath, nodes: Mapping[str, Wired], chain: L1Norms, errors: Mapping[str, Span]
+    datapath: Datapath, nodes: Network, norms: L1Norms, errors: Mapping[str, ValueRange]
 ) -> dict[str, NodeBound]:
-    found: dict[str, NodeBound] = {}
-    linear: dict[str, tuple[int, int] | None] = {}
-    held = {ENTRY: datapath.input_codes}
-    origin = 0, scaled(datapath.input_codes, datapath.input)
-    entries = [origin]  # The units from which the linear model holds, and what enters each.
-
-    def reach(path: str, start: int, entering: Span) -> tuple[int, int] | None:
-        """From what enters unit `start`, and from the quantizers after that."""
-        sources = (name for unit in chain.segments[start:] for name in unit.nodes if name in errors)
-        parts = [(chain.gain(source, path), errors[source]) for source in sources]
-        span = total_span([(chain.gain_from_segment(start, path), entering), *parts])
-        lsb = datapath.signals[path].lsb
-        return span and (math.ceil(span[0] / lsb), math.floor(span[1] / lsb))
-
-    def best_reach(path: str) -> tuple[int, int] | None:
-        """A later entry can do better: its range is whole codes, however the errors add up."""
-        codes = reach(path, *entries[0])
-        for entry in reversed(entries[1:]):
-            if codes and not _inside(codes, nodes[path].limits) and (other := reach(path, *entry)):
-                codes = max(codes[0], other[0]), min(codes[1], other[1])
-        return codes
-
-    for index, unit in enumerate(chain.segments):
-        linear |= {path: best_reach(path) for path in unit.nodes}
-        if not unit.nodes or _passes_wraps_on(nodes, last := unit.nodes[-1], unit.nodes):
-            continue
-        judged, equal = _judge({path: nodes[path] for path in linear}, linear, held)
-        earlier = tuple(path for path, node in found.items() if not node.safe)
-        for path, node in judged.items():
-            if earlier and not node.safe and (codes := reach(path, *origin)):
-                fits = _inside(codes, nodes[path].limits)
-                verdict: Verdict = "cannot overflow" if fits else "not shown"
-                calm = NodeBound(node.format, *codes, verdict, earlier + node.unless)
-                node = replace(node, undisturbed=calm)
-            found[path] = node
-        entry = index + 1, scaled(held[last], datapath.signals[last])
-        entries, linear = [*entries, entry] if last in equal else [entry], {}
-    return found
-
-
-def scaled(codes: tuple[int, int], format: Format) -> Span:
-    return codes[0] * format.lsb, codes[1] * format.lsb
-
-
-def union(first: Sequence[str], second: Sequence[str]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys([*first, *second]))
-
-
-def either_node(a: NodeBound, b: NodeBound) -> NodeBound:
-    low = None if a.low is None or b.low is None else min(a.low, b.low)
-    high = None if a.high is None or b.high is None else max(a.high, b.high)
-    verdict = max(a.verdict, b.verdict, key=_RANKS.index)
-    calm = (a.undisturbed or b.undisturbed) and either_node(a.undisturbed or a, b.undisturbed or b)
-    return NodeBound(a.format, low, high, verdict, union(a.unless, b.unless), calm)
+    """The bound of every signal, given the range of each rounding error."""
+    return _RangeAnalysis(datapath, nodes, norms, errors).run()
