@@ -39,6 +39,7 @@ class AxiCore(wiring.Component):
         if self._datapath.channels > 1:
             m.d.comb += self.m_axis_tlast.eq(core.o_last)
         for port in control_ports(self._datapath):
-            outer, inner = getattr(self, port.name), getattr(core, port.name)
+            outer = getattr(self, port.name)
+            inner = getattr(core, port.name)
             m.d.comb += inner.eq(outer) if port.direction == "input" else outer.eq(inner)
         return m

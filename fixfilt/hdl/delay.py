@@ -7,32 +7,38 @@ from amaranth.hdl import Cat, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 from fixfilt.hdl.arithmetic import wire
+from fixfilt.hdl.naming import unnamed_write_port
 
-_SHORTEST_IN_RAM = 8
-_FEWEST_BITS_IN_RAM = 128
-_WIDEST_LINE = 1024  # bits
+_MIN_RAM_WORDS = 8
+_MIN_RAM_BITS = 128
+_MAX_LINE_WIDTH = 1024  # bits
 
 
 def belongs_in_ram(width: int, length: int) -> bool:
-    return length >= _SHORTEST_IN_RAM and width * length >= _FEWEST_BITS_IN_RAM
+    return length >= _MIN_RAM_WORDS and width * length >= _MIN_RAM_BITS
 
 
 def delayed(m: Module, values: Sequence[Value], length: int, push: Value) -> list[Value]:
-    """What `values` were `length` pushes ago. The results come straight from registers."""
+    """What `values` were `length` pushes ago. The results come straight from registers.
+
+    The values travel side by side in one word, so that they can share a RAM.
+    """
     if not length:
         return list(values)
-    if values[1:] and sum(map(len, values)) > _WIDEST_LINE:
-        halves = values[: len(values) // 2], values[len(values) // 2 :]
-        return [result for half in halves for result in delayed(m, half, length, push)]
+    if len(values) > 1 and sum(map(len, values)) > _MAX_LINE_WIDTH:
+        half = len(values) // 2
+        return delayed(m, values[:half], length, push) + delayed(m, values[half:], length, push)
     word: Value = Cat(values)
     if belongs_in_ram(len(word), length):
-        m.submodules += (line := Module())
+        line = Module()
+        m.submodules += line
         word = _through_ram(line, word, length, push)
     else:
         for _ in range(length):
-            word, before = Signal(len(word), name="past"), word
+            past = Signal(len(word))
             with m.If(push):
-                m.d.sync += word.eq(before)
+                m.d.sync += past.eq(word)
+            word = past
     starts = accumulate(map(len, values), initial=0)
     return [
         wire(m, word[start:stop], value.shape(), "delayed")
@@ -41,12 +47,13 @@ def delayed(m: Module, values: Sequence[Value], length: int, push: Value) -> lis
 
 
 def _through_ram(m: Module, word: Value, length: int, push: Value) -> Value:
-    """A ring buffer. A reset cannot clear it, so a flag hides it until it has gone round once."""
-    size = length - 1
+    """A ring buffer. A reset cannot clear it, so it reads zero until it has gone round once."""
+    size = length - 1  # The output register holds one more word.
     m.submodules.history = ram = Memory(
         shape=len(word), depth=size, init=[], attrs={"no_rw_check": 1}
     )
-    write, read = ram.write_port(), ram.read_port()
+    write = unnamed_write_port(ram)
+    read = ram.read_port()
     newest = Signal(range(size))
     oldest = Signal(range(size), init=1)
     wrapped = Signal()

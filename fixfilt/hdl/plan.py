@@ -1,36 +1,60 @@
-"""What a design's core is made of, and its timing. Planning builds no hardware."""
+"""What a design's core is made of, and its timing. Planning builds no hardware.
+
+The problem. `partition` says which engines there are. Each has an initiation interval (clocks per
+sample) of its own, and rate changes send samples in bursts. The core must state one interval at its
+input for which no transfer ever waits, since a source such as an ADC cannot.
+
+The method. All parallel engines are pipelined for one period: that of the slowest, or a longer one
+if the clock is slow. The chain is then walked from the output backwards, keeping the interval that
+the units behind need. An engine raises it to its own. An upsampler multiplies it by its factor, and
+a downsampler divides it, rounding up; a rate set at run time counts at its least favourable value.
+
+Why it is right. An engine has a fixed latency, so it keeps the spacing of its samples, and only
+rate changes can crowd them. An upsampler offers its zeros as fast as they are taken, and a
+downsampler passes the channels of a frame at its input's pace. Where that would be too fast, a
+throttle spaces the samples and a buffer holds the frame meanwhile. So every unit gets its samples
+at least its own interval apart. Verification measures the latency and the interval on each core.
+"""
 
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fixfilt.errors import InputError
 from fixfilt.fixed.datapath import Datapath
-from fixfilt.fixed.equations import Block, Downsample, Upsample
+from fixfilt.fixed.device import ECP5
+from fixfilt.fixed.equations import Downsample, Upsample
 from fixfilt.fixed.formats import Format
+from fixfilt.fixed.intervals import including_zero
 from fixfilt.hdl.arithmetic import shape_of
-from fixfilt.hdl.parallel.graph import MULTIPLIER_DELAY
-from fixfilt.hdl.parallel.lowering import clock_budget, lower
-from fixfilt.hdl.parallel.pipeline import ParallelEngine
+from fixfilt.hdl.parallel.lowering import lower
+from fixfilt.hdl.parallel.pipeline import ParallelPlan
 from fixfilt.hdl.parallel.schedule import Scheduler
 from fixfilt.hdl.partition import (
     Architecture,
-    Run,
-    choose,
+    ChainSegment,
     clocks_available,
     clocks_before,
     only_requantizes,
+    partition,
 )
-from fixfilt.hdl.rate_change import Buffer, Downsampler, EarlyDownsampler, Pacer, Upsampler
+from fixfilt.hdl.rate_change import (
+    Downsampler,
+    FrameBuffer,
+    RegisteredDownsampler,
+    Throttle,
+    Upsampler,
+)
 from fixfilt.hdl.unit import UnitPlan
 from fixfilt.result import Result
 from fixfilt.structures.cic import is_cic
-from fixfilt.text import counted
+from fixfilt.text import aligned, counted
 
-# Delays are estimated for an ECP5. An iCE40 UltraPlus is about this many times slower.
-_SLOWEST_FAMILY = 3
-_LONGEST_LINE = 1 << 22  # words
+_MAX_DELAY_WORDS = 1 << 22
+
+_DescribedUnit = tuple[str, UnitPlan]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -40,35 +64,39 @@ class Plan(Result):
     latency: int
     """Clocks from a transfer into the idle core until the first output that it causes is valid."""
     clocks_per_sample: int
-    """Transfers that come so many clocks apart or more never wait, while the output is ready."""
+    """The initiation interval: transfers so far apart never wait, while the output is ready."""
     startup: int
-    """Clocks after a reset before these two figures hold."""
+    """Clocks after a reset before `latency` and `clocks_per_sample` hold."""
     multipliers: int
     """DSP blocks of the target's `dsp_width`. Synthesis may turn small ones into logic."""
     architectures: tuple[Architecture, ...]
     """One for each stage; "none" if it at most changes the rate and the format."""
     least_clock: float
-    """In hertz: the slowest clock at which this core keeps up with the sample rate."""
+    """The minimum clock, in hertz, at which this core keeps up with the sample rate."""
     caution: str | None
-    """Says so if the stated clock looks too fast for the logic. That is an estimate."""
-    units: tuple[tuple[str, UnitPlan], ...] = field(repr=False, compare=False)
-    """The chain from input to output, each link with a few words on what it is."""
+    """A timing warning, if the estimated Fmax is below the target's `clock`."""
+    units: tuple[_DescribedUnit, ...] = field(repr=False, compare=False)
+    """The chain from input to output, each unit with a few words on what it is."""
 
     def as_dict(self) -> dict[str, Any]:
-        figures = {name: value for name, value in vars(self).items() if name != "units"}
-        return figures | {"architectures": list(self.architectures)}
+        values = {name: value for name, value in vars(self).items() if name != "units"}
+        return values | {"architectures": list(self.architectures)}
 
     def lines(self) -> list[str]:
-        """The figures as text."""
-        wait = f", from {counted(self.startup, 'clock')} after a reset" * bool(self.startup)
-        return [
-            f"architecture  {', '.join(self.architectures)}",
-            f"latency       {counted(self.latency, 'clock')}",
-            f"throughput    a sample in {counted(self.clocks_per_sample, 'clock')}{wait}",
-            f"least clock   {self.least_clock:.10g} Hz",
-            f"multipliers   {self.multipliers}",
-            *[f"caution       {self.caution}"] * bool(self.caution),
+        """The plan as a table."""
+        interval = f"{counted(self.clocks_per_sample, 'clock')} a sample"
+        if self.startup:
+            interval += f", from {counted(self.startup, 'clock')} after a reset"
+        rows = [
+            ("architecture", ", ".join(self.architectures)),
+            ("latency", counted(self.latency, "clock")),
+            ("initiation interval", interval),
+            ("minimum clock", f"{self.least_clock:.10g} Hz"),
+            ("multipliers", str(self.multipliers)),
         ]
+        if self.caution:
+            rows.append(("timing warning", self.caution))
+        return textwrap.dedent(aligned(rows)).splitlines()
 
     def __str__(self) -> str:
         caution = f". {self.caution}" if self.caution else ""
@@ -84,90 +112,146 @@ def _check_delays(datapath: Datapath) -> None:
         longest = max(
             (depth for block in stage.blocks for depth in block.depths.values()), default=0
         )
-        if longest * datapath.channels > _LONGEST_LINE:
+        if longest * datapath.channels > _MAX_DELAY_WORDS:
             raise InputError(
                 f"a delay of {longest} samples for channels = {datapath.channels} takes more than "
-                f"{_LONGEST_LINE} words of RAM. Use a shorter delay, or decimate first.",
+                f"{_MAX_DELAY_WORDS} words of RAM. Use a shorter delay, or decimate first.",
                 (f"stage {number}",),
             )
 
 
-def _parallel_engines(datapath: Datapath, runs: Sequence[Run]) -> dict[int, ParallelEngine]:
-    """By the index of their run. No pipeline is cut finer than the slowest one can be."""
-    schedulers, span = {}, datapath.input_codes
-    for index, run in enumerate(runs):
-        if run.blocks:
-            if not run.serial:
-                graph = lower(run.blocks, span, run.context)
-                schedulers[index] = Scheduler(graph, clock_budget(run.context))
-            span = run.blocks[-1].output.min_code, run.blocks[-1].output.max_code
+def _schedulers(datapath: Datapath, segments: Sequence[ChainSegment]) -> dict[int, Scheduler]:
+    """One for each parallel segment, by its index."""
+    schedulers = {}
+    span = datapath.input_codes
+    for index, segment in enumerate(segments):
+        if segment.is_parallel:
+            graph = lower(segment.blocks, span, segment.context)
+            schedulers[index] = Scheduler(graph, segment.context.clock_budget)
+        if segment.blocks:
+            output = segment.blocks[-1].output
+            span = output.min_code, output.max_code
         else:
-            span = min(span[0], 0), max(span[1], 0)
-    enough = 1e9 / datapath.target.clock / _SLOWEST_FAMILY if datapath.target.clock else 0
-    period = max([enough, *(scheduler.least_period() for scheduler in schedulers.values())])
-    engines = {}
+            span = including_zero(span)
+    return schedulers
+
+
+def _parallel_plans(
+    datapath: Datapath, segments: Sequence[ChainSegment]
+) -> dict[int, ParallelPlan]:
+    """By the index of their segment. No pipeline is cut finer than the slowest one can be."""
+    schedulers = _schedulers(datapath, segments)
+    period = max((scheduler.least_period() for scheduler in schedulers.values()), default=0)
+    if datapath.target.clock:  # A period that meets the clock in every family is short enough.
+        period = max(period, 1e9 / datapath.target.clock / ECP5.slowest_family_factor)
+    plans = {}
     for index, scheduler in schedulers.items():
-        run, schedule = runs[index], scheduler.schedule(period)
-        decimated = index > 0 and isinstance(runs[index - 1].steps[0], Downsample)
-        slow = schedule.clocks_per_sample > 1 or (decimated and datapath.channels == 1)
-        solo = slow and schedule.latency < clock_budget(run.context)
-        engines[index] = ParallelEngine(run.blocks, run.context, schedule, solo)
-    return engines
+        segment = segments[index]
+        schedule = scheduler.schedule(period)
+        # One sample at a time takes less logic. It suits an engine that has the clocks for it,
+        # and that would not have taken a sample in every clock anyway.
+        decimated = index > 0 and isinstance(segments[index - 1].rate_change, Downsample)
+        has_gaps = schedule.clocks_per_sample > 1 or (decimated and datapath.channels == 1)
+        non_overlapped = has_gaps and schedule.latency < segment.context.clock_budget
+        plans[index] = ParallelPlan(segment.blocks, segment.context, schedule, non_overlapped)
+    return plans
 
 
-def _arriving(datapath: Datapath, runs: Sequence[Run]) -> Iterator[Format]:
+def _input_formats(datapath: Datapath, segments: Sequence[ChainSegment]) -> Iterator[Format]:
     format = datapath.input
-    for run in runs:
+    for segment in segments:
         yield format
-        format = run.blocks[-1].output if run.blocks else format
+        if segment.blocks:
+            format = segment.blocks[-1].output
 
 
-def _chain(datapath: Datapath, runs: Sequence[Run]) -> tuple[list[tuple[str, UnitPlan]], int]:
-    """The units, and the clocks per sample at their input.
+class _UnitChain:
+    """Puts the units together from the output backwards.
 
-    From the output backwards, `need` is how far apart transfers must be for nothing to stall.
+    `interval` is how far apart transfers into `units` must be, for none of them to stall.
     """
-    parallel, formats = _parallel_engines(datapath, runs), list(_arriving(datapath, runs))
-    units: list[tuple[str, UnitPlan]] = []
-    need = 1
-    for index, run in reversed(list(enumerate(runs))):
-        step, shape = run.steps[0], shape_of(formats[index])
-        if isinstance(step, Block):
-            engine = run.serial or parallel[index]
-            names = " to ".join(dict.fromkeys([step.name, run.blocks[-1].name]))
-            units.insert(0, (f"{'serial' if run.serial else 'parallel'} engine, {names}", engine))
-            need = max(need, engine.clocks_per_sample)
-            continue
-        plain, framed = replace(run.context, rates={}), datapath.channels > 1
-        buffer = [("frame buffer", Buffer(shape, plain))] * framed
-        paces_itself = not units or units[0][1].clocks_per_sample == need
-        pacer = [("pacer", Pacer(shape, plain, need))] * (not paces_itself)
-        if isinstance(step, Upsample):
-            units[:0] = [
-                *buffer,
-                ("upsampler", Upsampler(shape, run.context, step.factor)),
-                *pacer,
-            ]
-            need = clocks_before(step, run.context, need)
-            continue
-        # A kept frame comes at the input's pace. If that is slow enough, it needs no buffer.
-        if not framed or need > clock_budget(run.context):
-            units[:0] = [*buffer, *pacer] * framed
-            need = clocks_before(step, run.context, need)
-        kind: type[Downsampler | EarlyDownsampler] = Downsampler
-        before, after = parallel.get(index - 1), parallel.get(index + 1)
-        if before and after and after.solo and not before.solo and not framed:
-            dropped = min(run.context.rates or [step.factor]) - 1
-            if dropped * need > after.clocks_per_sample:
-                kind, parallel[index - 1] = EarlyDownsampler, replace(before, blind=True)
-        units.insert(0, ("downsampler", kind(shape, run.context, step.factor)))
-    return units, need
+
+    def __init__(self, datapath: Datapath, segments: Sequence[ChainSegment]) -> None:
+        self.units: list[_DescribedUnit] = []
+        self.interval = 1
+        self._segments = segments
+        self._is_tdm = datapath.channels > 1
+        self._parallel = _parallel_plans(datapath, segments)
+        self._shapes = [shape_of(format) for format in _input_formats(datapath, segments)]
+        for index in reversed(range(len(segments))):
+            change = segments[index].rate_change
+            if isinstance(change, Upsample):
+                self._prepend_upsampler(index, change)
+            elif isinstance(change, Downsample):
+                self._prepend_downsampler(index, change)
+            else:
+                self._prepend_engine(index)
+
+    def _prepend(self, description: str, unit: UnitPlan) -> None:
+        self.units.insert(0, (description, unit))
+
+    def _prepend_engine(self, index: int) -> None:
+        segment = self._segments[index]
+        engine = segment.serial or self._parallel[index]
+        kind = "serial" if segment.serial else "parallel"
+        first, last = segment.blocks[0].name, segment.blocks[-1].name
+        blocks = first if first == last else f"{first} to {last}"
+        self._prepend(f"{kind} engine, {blocks}", engine)
+        self.interval = max(self.interval, engine.clocks_per_sample)
+
+    def _prepend_throttle(self, index: int) -> None:
+        """Unless the next unit's own `ready` already keeps samples `interval` apart."""
+        if self.units and self.units[0][1].clocks_per_sample != self.interval:
+            context = replace(self._segments[index].context, rates={})
+            self._prepend("throttle", Throttle(self._shapes[index], context, self.interval))
+
+    def _prepend_frame_buffer(self, index: int) -> None:
+        context = replace(self._segments[index].context, rates={})
+        self._prepend("frame buffer", FrameBuffer(self._shapes[index], context))
+
+    def _prepend_upsampler(self, index: int, change: Upsample) -> None:
+        context = self._segments[index].context
+        self._prepend_throttle(index)
+        self._prepend("upsampler", Upsampler(self._shapes[index], context, change.factor))
+        if self._is_tdm:
+            self._prepend_frame_buffer(index)
+        self.interval = clocks_before(change, context, self.interval)
+
+    def _prepend_downsampler(self, index: int, change: Downsample) -> None:
+        context = self._segments[index].context
+        if not self._is_tdm:
+            self.interval = clocks_before(change, context, self.interval)
+        elif self.interval > context.clock_budget:
+            # The channels of a kept frame come at the input's pace, which is too fast here.
+            self._prepend_throttle(index)
+            self._prepend_frame_buffer(index)
+            self.interval = clocks_before(change, context, self.interval)
+        kind: type[Downsampler | RegisteredDownsampler] = Downsampler
+        if self._can_register_ready(index, change):
+            kind = RegisteredDownsampler
+            self._parallel[index - 1] = replace(self._parallel[index - 1], always_stalls=True)
+        self._prepend("downsampler", kind(self._shapes[index], context, change.factor))
+
+    def _can_register_ready(self, index: int, change: Downsample) -> bool:
+        """Whether the engine behind a downsampler is ready a clock before each kept sample.
+
+        `ready` enables every register of the pipeline in front, so it often limits Fmax.
+        """
+        before = self._parallel.get(index - 1)
+        after = self._parallel.get(index + 1)
+        if self._is_tdm or not before or not after:
+            return False
+        if before.non_overlapped or not after.non_overlapped:
+            return False
+        dropped = min(self._segments[index].context.rates or [change.factor]) - 1
+        return dropped * self.interval > after.clocks_per_sample
 
 
 def _too_slow(datapath: Datapath, result: Plan) -> InputError:
-    target, rate = datapath.target, float(datapath.sample_rate)
-    channels = f" on each of {datapath.channels} channels" * (datapath.channels > 1)
-    remedy = ', or architecture = "auto"' * (target.architecture == "serial")
+    target = datapath.target
+    rate = float(datapath.sample_rate)
+    channels = f" on each of {datapath.channels} channels" if datapath.channels > 1 else ""
+    remedy = ', or architecture = "auto"' if target.architecture == "serial" else ""
     return InputError(
         f"clock = {target.clock:.10g} is too slow for {rate:.10g} samples a second{channels}: the "
         f"core takes {counted(result.clocks_per_sample, 'clock')} for each input sample. "
@@ -176,47 +260,52 @@ def _too_slow(datapath: Datapath, result: Plan) -> InputError:
     )
 
 
-def _caution(datapath: Datapath, units: Sequence[tuple[str, UnitPlan]]) -> str | None:
-    clock, architecture = datapath.target.clock, datapath.target.architecture
-    delays = (
-        unit.schedule.delay if isinstance(unit, ParallelEngine) else MULTIPLIER_DELAY
-        for _, unit in units
-        if isinstance(unit, ParallelEngine) or unit.multipliers
-    )
-    reached = 1e9 / max([1, *delays])
-    if clock is None or clock <= reached:
+def _timing_warning(datapath: Datapath, units: Sequence[UnitPlan]) -> str | None:
+    target = datapath.target
+    delay = ECP5.lut_delay_ns
+    for unit in units:
+        if isinstance(unit, ParallelPlan):
+            delay = max(delay, unit.schedule.delay)
+        elif unit.multipliers:
+            delay = max(delay, ECP5.multiplier_delay_ns)
+    fmax = 1e9 / delay
+    if target.clock is None or target.clock <= fmax:
         return None
-    remedy = ', or try architecture = "auto"' * (architecture == "parallel")
+    remedy = ', or try architecture = "auto"' if target.architecture == "parallel" else ""
     return (
-        f"At a rough estimate this core reaches {reached / 1e6:.0f} MHz in an ECP5, short of "
-        f"clock = {clock / 1e6:.6g} MHz. Check it with `fixfilt synth`{remedy}."
+        f"At a rough estimate this core reaches {fmax / 1e6:.0f} MHz in an ECP5, short of "
+        f"clock = {target.clock / 1e6:.6g} MHz. Check it with `fixfilt synth`{remedy}."
     )
 
 
-def _architecture(datapath: Datapath, runs: Sequence[Run], index: int) -> Architecture:
-    if is_cic(datapath.stages[index]):
-        return "cic"
-    if only_requantizes(datapath.stages[index].blocks):
-        return "none"
-    return "serial" if any(run.serial and index in run.stages for run in runs) else "parallel"
+def _architectures(datapath: Datapath, segments: Sequence[ChainSegment]) -> Iterator[Architecture]:
+    serial_stages = {index for segment in segments if segment.serial for index in segment.stages}
+    for index, stage in enumerate(datapath.stages):
+        if is_cic(stage):
+            yield "cic"
+        elif only_requantizes(stage.blocks):
+            yield "none"
+        else:
+            yield "serial" if index in serial_stages else "parallel"
 
 
 def plan(datapath: Datapath) -> Plan:
     """Choose the hardware for a design. Raises `InputError` if its clock cannot meet its rate."""
     _check_delays(datapath)
-    runs = choose(datapath)
-    units, clocks = _chain(datapath, runs)
+    segments = partition(datapath)
+    chain = _UnitChain(datapath, segments)
+    units = [unit for _, unit in chain.units]
     result = Plan(
-        latency=sum(unit.latency for _, unit in units),
-        clocks_per_sample=clocks,
-        startup=max(unit.startup for _, unit in units),
-        multipliers=sum(unit.multipliers for _, unit in units),
-        architectures=tuple(_architecture(datapath, runs, n) for n in range(len(datapath.stages))),
-        least_clock=float(clocks * datapath.channels * datapath.sample_rate),
-        caution=_caution(datapath, units),
-        units=tuple(units),
+        latency=sum(unit.latency for unit in units),
+        clocks_per_sample=chain.interval,
+        startup=max(unit.startup for unit in units),
+        multipliers=sum(unit.multipliers for unit in units),
+        architectures=tuple(_architectures(datapath, segments)),
+        least_clock=float(chain.interval * datapath.channels * datapath.sample_rate),
+        caution=_timing_warning(datapath, units),
+        units=tuple(chain.units),
     )
     available = clocks_available(datapath)
-    if available is not None and available < clocks:
+    if available is not None and available < chain.interval:
         raise _too_slow(datapath, result)
     return result

@@ -14,7 +14,7 @@ class Port:
 
 
 def _whole_bytes(bits: int) -> int:
-    return -(-bits // 8) * 8
+    return (bits + 7) // 8 * 8
 
 
 def control_ports(datapath: Datapath) -> tuple[Port, ...]:
@@ -35,17 +35,21 @@ def control_ports(datapath: Datapath) -> tuple[Port, ...]:
 
 def ports(datapath: Datapath) -> tuple[Port, ...]:
     """Every port of the top module, in order."""
-    framed = datapath.channels > 1
-    return (
+    is_tdm = datapath.channels > 1
+    found = [
         Port("clk", "input", 1),
         Port("rst", "input", 1),
         Port("s_axis_tdata", "input", _whole_bytes(datapath.input.word)),
         Port("s_axis_tvalid", "input", 1),
         Port("s_axis_tready", "output", 1),
-        *[Port("s_axis_tlast", "input", 1)] * framed,
+    ]
+    if is_tdm:
+        found.append(Port("s_axis_tlast", "input", 1))
+    found += [
         Port("m_axis_tdata", "output", _whole_bytes(datapath.output.word)),
         Port("m_axis_tvalid", "output", 1),
         Port("m_axis_tready", "input", 1),
-        *[Port("m_axis_tlast", "output", 1)] * framed,
-        *control_ports(datapath),
-    )
+    ]
+    if is_tdm:
+        found.append(Port("m_axis_tlast", "output", 1))
+    return (*found, *control_ports(datapath))

@@ -1,11 +1,11 @@
-"""The signals that no input can make overflow. They need no clamp, and often fewer bits."""
+"""The signals that no input can make overflow. They need no saturation, and often fewer bits."""
 
 from dataclasses import replace
 from itertools import groupby
 
 from fixfilt.analysis.bounds.error import bounds
 from fixfilt.fixed.datapath import Datapath, Stage
-from fixfilt.hdl.arithmetic import Span
+from fixfilt.fixed.intervals import IntRange, including_zero
 
 
 def _is_fixed(stage: Stage) -> bool:
@@ -13,7 +13,7 @@ def _is_fixed(stage: Stage) -> bool:
     return not stage.rates and not any(each.varies for each in coefficients)
 
 
-def proved_ranges(datapath: Datapath) -> dict[str, Span]:
+def proved_ranges(datapath: Datapath) -> dict[str, IntRange]:
     """The codes that such signals can take, by path.
 
     A stage that can change at run time may put out anything, so the proof starts anew after it.
@@ -28,5 +28,5 @@ def proved_ranges(datapath: Datapath) -> dict[str, Span]:
         part = replace(datapath, stages=stages, input=blocks[0].input, pdm=pdm)
         for path, node in bounds(part, reference="quantized").nodes.items():
             if node.verdict == "cannot overflow" and node.low is not None and node.high is not None:
-                ranges[path] = min(node.low, 0), max(node.high, 0)
+                ranges[path] = including_zero((node.low, node.high))
     return ranges

@@ -7,11 +7,14 @@ from typing import Any, ClassVar
 from amaranth.hdl import Module, Mux, Shape, Signal, Value
 from amaranth.lib.fifo import SyncFIFOBuffered
 
-from fixfilt.hdl.control import cycle, last_channel
+from fixfilt.hdl.control import last_channel, modulo_counter
+from fixfilt.hdl.naming import UNNAMED
 from fixfilt.hdl.unit import Unit, UnitContext
 
 
-class _Built(Unit):
+class _GlueUnit(Unit):
+    """A unit whose logic a function adds."""
+
     def __init__(
         self, shape: Shape, context: UnitContext, logic: Callable[[Module, Unit], None]
     ) -> None:
@@ -25,8 +28,8 @@ class _Built(Unit):
 
 
 @dataclass(frozen=True)
-class _Link:
-    """An `Engine` that changes no sample."""
+class _GluePlan:
+    """A `UnitPlan` with no arithmetic: it passes samples on, drops them, or inserts zeros."""
 
     shape: Shape
     context: UnitContext
@@ -37,27 +40,29 @@ class _Link:
     startup: ClassVar[int] = 0
 
     def build(self) -> Unit:
-        return _Built(self.shape, self.context, self._logic)
+        return _GlueUnit(self.shape, self.context, self._logic)
 
     def _logic(self, m: Module, unit: Unit) -> None:
         raise NotImplementedError
 
-    def _pass_mark(self, m: Module, unit: Unit) -> None:
+    def _forward_token(self, m: Module, unit: Unit) -> None:
+        """A unit that stores no sample passes the swap token on at once."""
         if self.context.addresses:
-            m.d.comb += unit.o_mark.eq(unit.i_mark)
+            m.d.comb += unit.o_token.eq(unit.i_token)
 
 
 @dataclass(frozen=True)
-class _RateChange(_Link):
+class _ResamplerPlan(_GluePlan):
     factor: int
 
     def _first_frame(self, m: Module, unit: Unit, transfer: Value) -> tuple[Value, Value]:
-        """High in one of every `factor` frames at the higher rate; and its next value."""
-        frame = transfer & last_channel(m, self.context.channels, transfer)
-        return cycle(m, "frames_left", unit.rate if self.context.rates else self.factor, frame)
+        """A flag for the first of every `factor` frames at the higher rate, and its next value."""
+        frame_ends = transfer & last_channel(m, self.context.channels, transfer)
+        factor = unit.rate if self.context.rates else self.factor
+        return modulo_counter(m, "frames_left", factor, frame_ends)
 
 
-class Downsampler(_RateChange):
+class Downsampler(_ResamplerPlan):
     """Passes one frame in `factor`. Those that it drops never wait."""
 
     def _logic(self, m: Module, unit: Unit) -> None:
@@ -67,63 +72,65 @@ class Downsampler(_RateChange):
             unit.o.valid.eq(unit.i.valid & kept),
             unit.i.ready.eq(unit.o.ready | ~kept),
         ]
-        self._pass_mark(m, unit)
+        self._forward_token(m, unit)
 
 
-class EarlyDownsampler(_RateChange):
-    """A `Downsampler` of one channel whose `i.ready` is a register, for the sake of the clock.
+class RegisteredDownsampler(_ResamplerPlan):
+    """A `Downsampler` of one channel whose `i.ready` is a register, which raises Fmax.
 
-    The factor is 2 or more, and the next unit, once ready, stays so until it gets a sample.
+    It acts on the `o.ready` of the clock before. That is right only if the factor is 2 or more and
+    the next unit, once ready, stays so until it gets a sample.
     """
 
     def _logic(self, m: Module, unit: Unit) -> None:
         kept, kept_next = self._first_frame(m, unit, unit.i.valid & unit.i.ready)
-        passing = Signal(init=1)
-        m.d.sync += passing.eq(unit.o.ready | ~kept_next)
+        ready = Signal(init=1, name="passing")
+        m.d.sync += ready.eq(unit.o.ready | ~kept_next)
         m.d.comb += [
             unit.o.payload.eq(unit.i.payload),
-            unit.o.valid.eq(unit.i.valid & kept & passing),
-            unit.i.ready.eq(passing),
+            unit.o.valid.eq(unit.i.valid & kept & ready),
+            unit.i.ready.eq(ready),
         ]
-        self._pass_mark(m, unit)
+        self._forward_token(m, unit)
 
 
-class Upsampler(_RateChange):
-    """Follows each frame with `factor` - 1 of zeros, then waits: a late input adds no zero."""
+class Upsampler(_ResamplerPlan):
+    """Follows each frame with `factor` - 1 frames of zeros. A late input adds no further zero."""
 
     def _logic(self, m: Module, unit: Unit) -> None:
-        real, real_next = self._first_frame(m, unit, unit.o.valid & unit.o.ready)
+        takes_input, takes_input_next = self._first_frame(m, unit, unit.o.valid & unit.o.ready)
         m.d.comb += [
-            unit.o.payload.eq(Mux(real, unit.i.payload, 0)),
-            unit.o.valid.eq(unit.i.valid | ~real),
-            unit.i.ready.eq(unit.o.ready & real),
+            unit.o.payload.eq(Mux(takes_input, unit.i.payload, 0)),
+            unit.o.valid.eq(unit.i.valid | ~takes_input),
+            unit.i.ready.eq(unit.o.ready & takes_input),
         ]
         if self.context.addresses:
-            marked = Signal()  # The zeros belong to the old frame, so the mark waits for them.
-            m.d.comb += unit.o_mark.eq((unit.i_mark | marked) & real_next)
-            m.d.sync += marked.eq((unit.i_mark | marked) & ~real_next)
+            # The zeros belong to the old frame, so the swap token waits for them.
+            has_token = Signal(name="marked")
+            m.d.comb += unit.o_token.eq((unit.i_token | has_token) & takes_input_next)
+            m.d.sync += has_token.eq((unit.i_token | has_token) & ~takes_input_next)
 
 
 @dataclass(frozen=True)
-class Pacer(_Link):
-    """Keeps transfers `interval` clocks apart, so that no later unit has to stall."""
+class Throttle(_GluePlan):
+    """Keeps transfers at least `interval` clocks apart, so that no later unit has to stall."""
 
     interval: int
 
     def _logic(self, m: Module, unit: Unit) -> None:
         counting = Signal()
-        due, _ = cycle(m, "clocks_left", self.interval, counting)
+        due, _ = modulo_counter(m, "clocks_left", self.interval, counting)
         m.d.comb += [
-            counting.eq(~due | unit.i.valid & unit.o.ready),
+            counting.eq(~due | (unit.i.valid & unit.o.ready)),
             unit.o.payload.eq(unit.i.payload),
             unit.o.valid.eq(unit.i.valid & due),
             unit.i.ready.eq(unit.o.ready & due),
         ]
-        self._pass_mark(m, unit)
+        self._forward_token(m, unit)
 
 
-class Buffer(_Link):
-    """Holds a frame, where its channels come faster than they are taken."""
+class FrameBuffer(_GluePlan):
+    """A FIFO for one frame, where its channels come faster than they are taken."""
 
     latency = 2
 
@@ -139,10 +146,13 @@ class Buffer(_Link):
             fifo.r_en.eq(unit.o.ready),
         ]
         if self.context.addresses:
-            marked, older = Signal(), Signal.like(fifo.level)
-            entering, leaving = unit.i.valid & unit.i.ready, unit.o.valid & unit.o.ready
-            m.d.comb += unit.o_mark.eq(marked & (older == leaving))
+            # The swap token leaves with the last of the samples that are older than it.
+            has_token = Signal(name=UNNAMED)
+            older = Signal.like(fifo.level)
+            input_fires = unit.i.valid & unit.i.ready
+            output_fires = unit.o.valid & unit.o.ready
+            m.d.comb += unit.o_token.eq(has_token & (older == output_fires))
             m.d.sync += [
-                marked.eq(unit.i_mark | marked & ~unit.o_mark),
-                older.eq(Mux(marked, older, fifo.level + entering) - leaving),
+                has_token.eq(unit.i_token | (has_token & ~unit.o_token)),
+                older.eq(Mux(has_token, older, fifo.level + input_fires) - output_fires),
             ]

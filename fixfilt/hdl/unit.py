@@ -1,5 +1,6 @@
 """What a core is chained from, and what an engine must offer to be part of the chain."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -8,6 +9,7 @@ from amaranth.hdl import Shape
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from fixfilt.fixed.intervals import IntRange
 from fixfilt.fixed.target import Target
 
 
@@ -25,24 +27,29 @@ class UnitContext:
     """Of `coef_data`. A code lies in its low bits, and the others mean nothing."""
     rates: Mapping[int, int] = field(default_factory=dict)
     """If the blocks follow a rate set at run time: the code of their coefficient at each rate."""
-    ranges: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    ranges: Mapping[str, IntRange] = field(default_factory=dict)
     """The least and greatest code of each signal that is proved never to overflow, by path."""
+
+    @property
+    def clock_budget(self) -> int:
+        """`clocks`, as a number even if there is no limit."""
+        return sys.maxsize if self.clocks is None else self.clocks
 
 
 class Unit(wiring.Component):
-    """One link of a core. Streams `i` and `o` carry codes, the channels in turn.
+    """One link of a core. Streams `i` and `o` carry codes, with the channels interleaved (TDM).
 
     `rate` exists if the context has `rates`, and is one of them from reset to reset.
     The other ports exist if the design has any writable coefficient, here or elsewhere:
 
     - `coef_we`, `coef_addr` and `coef_data` write the shadow bank. A unit ignores addresses that
-      are not its own, and gets no write from the clock after `i_mark` until after `o_mark`.
-    - `i_mark` is high for one clock, between two frames. Samples taken up to and in that clock use
-      the old coefficients, and later ones the shadow bank's, with any write of that clock. The
-      shadow bank keeps its codes.
-    - `o_mark` answers with one clock: in or after the transfer of the last old result, and before
-      that of the first new one.
-    - `coef_busy` holds off writes and marks at other times. It must come from a register.
+      are not its own, and gets no write from the clock after `i_token` until after `o_token`.
+    - `i_token`, the swap token, is high for one clock between two frames. Samples taken in that
+      clock or earlier use the old coefficients. Later ones use the shadow bank's, including a write
+      in that clock. The shadow bank keeps its codes.
+    - `o_token` passes the token on, for one clock: in or after the transfer of the last old result,
+      and before that of the first new one.
+    - `coef_busy` holds off writes and tokens at other times. It must come from a register.
     """
 
     def __init__(self, input: Shape, output: Shape, context: UnitContext) -> None:
@@ -55,10 +62,13 @@ class Unit(wiring.Component):
                 "coef_addr": In(max(1, (len(context.addresses) - 1).bit_length())),
                 "coef_data": In(context.data_width),
                 "coef_busy": Out(1),
-                "i_mark": In(1),
-                "o_mark": Out(1),
+                "i_token": In(1),
+                "o_token": Out(1),
             }
         super().__init__(members)
+        if context.addresses:  # Their names in the Verilog. See `naming`.
+            self.i_token.name = "i_mark"
+            self.o_token.name = "o_mark"
 
 
 class UnitPlan(Protocol):
@@ -70,7 +80,7 @@ class UnitPlan(Protocol):
 
     @property
     def clocks_per_sample(self) -> int:
-        """While `o.ready` is high, `i.ready` is high again so many clocks after a transfer."""
+        """The initiation interval: from a transfer to the next `i.ready`, if `o.ready` is high."""
 
     @property
     def multipliers(self) -> int:

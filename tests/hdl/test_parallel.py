@@ -9,11 +9,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from fixfilt.fixed.bits import signed_digits
 from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS
 from fixfilt.fixed.target import Target
-from fixfilt.hdl.parallel.constants import adder_recipes, signed_digits
+from fixfilt.hdl.parallel.constants import adder_graph
 from tests.activity import assert_corners, draw_until, is_active
 from tests.hdl.bench import Run, assert_equals_model, check, expected, play
 from tests.hdl.designs import BIQUAD, design, products, seeds
@@ -118,8 +119,8 @@ def test_division_is_exact_over_the_whole_range(divisor, clock):
 def test_signed_digits_add_up_and_are_never_neighbours():
     for number in range(-600, 600):
         digits = signed_digits(number)
-        assert sum(digit.sign << digit.shift for digit in digits) == number
-        assert all(b.shift - a.shift > 1 for a, b in pairwise(digits))
+        assert sum(sign << shift for sign, shift in digits) == number
+        assert all(high - low > 1 for (_, low), (_, high) in pairwise(digits))
 
 
 def test_recipes_make_every_constant_from_earlier_ones():
@@ -128,9 +129,9 @@ def test_recipes_make_every_constant_from_earlier_ones():
     for _ in range(60):
         constants = [rng.getrandbits(rng.choice([4, 12, 30])) | 1 for _ in range(rng.randint(1, 5))]
         made = {1}
-        for multiple, pair in adder_recipes(constants).items():
+        for multiple, pair in adder_graph(constants).items():
             assert {digit.multiple for digit in pair} <= made
-            assert sum(digit.sign * digit.multiple << digit.shift for digit in pair) == multiple
+            assert sum(digit.sign * (digit.multiple << digit.shift) for digit in pair) == multiple
             made.add(multiple)
         assert made >= set(constants)
         deep += len(made - {1, *constants}) > 0
@@ -139,7 +140,7 @@ def test_recipes_make_every_constant_from_earlier_ones():
 
 def test_recipes_share_a_common_pattern():
     # 85 = 5 * 17 and 645 = 5 * 129. Their plain signed digits take three adders each.
-    assert len(adder_recipes([85, 645])) == 3
+    assert len(adder_graph([85, 645])) == 3
 
 
 @pytest.mark.parametrize("writable", [False, True])

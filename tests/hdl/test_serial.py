@@ -162,12 +162,12 @@ def test_writable_coefficients_of_many_exponents_go_through_a_barrel_shifter():
     run = Run(x=noise(dp, 12), writes=random_writes(dp, 12, random.Random(1)))
     ((_, engine),) = play(dp, run).plan.units
     assert_equals_model(dp, run)
-    assert (len(engine.program.shifts), len(engine.program.raises)) == (1, 8)
+    assert (len(engine.program.shifts), len(engine.program.pre_shifts)) == (1, 8)
 
 
-def test_limbs_that_wrap_away_take_no_pass():
+def test_limbs_that_wrap_away_take_no_cycle():
     block = Block("b", whole(50), (Equation("y", (Term("x"), Term("x", 1, 3)), whole(8)),))
-    assert len(plan_serial([block], UnitContext()).program.passes) == 2
+    assert len(plan_serial([block], UnitContext()).program.cycles) == 2
     check(serial(datapath_of(block)), frames=6)
 
 
@@ -191,9 +191,9 @@ def test_spare_clocks_are_spent_on_a_smaller_engine():
     limits = [fastest.clocks_per_sample + spare for spare in (0, 5, 10, 1000)]
     engines = [plan_serial(blocks, UnitContext(clocks=limit)) for limit in limits]
     assert all(each.clocks_per_sample <= most for each, most in zip(engines, limits, strict=True))
-    sizes = [engine.logic for engine in engines]
+    sizes = [engine.luts for engine in engines]
     assert sizes == sorted(sizes, reverse=True)
-    assert sizes[-1] < fastest.logic
+    assert sizes[-1] < fastest.luts
 
 
 def test_a_reset_inserter_clears_it_too():

@@ -1,1 +1,6 @@
-"""The parallel engine: equations become a graph, the graph gets stages, the stages get logic."""
+"""The parallel engine: a pipeline with an operator for every operation.
+
+`lowering` turns equations into a dataflow `graph`, with the nodes of `operations`, `products`,
+`quantizer` and `iterative`. `schedule` gives each node a pipeline stage. `pipeline` builds the
+control of those stages, and `registers` their data.
+"""

@@ -1,17 +1,27 @@
-"""Multiplication by constants as shifts and adds: signed digits, with common patterns shared."""
+"""Multiple constant multiplication: several constants times one operand, with few adders.
+
+Each constant starts as a sum of canonical signed digits (CSD), so that n digits take n - 1 adders.
+Two digits together are ±(an odd multiple of the operand << a shift). If the same multiple occurs
+elsewhere, at any shift or sign and in any constant, one adder makes it for all. The search is
+greedy common-subexpression elimination (Hartley's method): merge the pair that occurs most often,
+and repeat until none occurs twice. What remains of each constant is added up as a balanced tree.
+
+A merge replaces two terms by one of the same value, so the terms of a constant always add up to it,
+and the last one is the constant itself. The result is exact, though not always the fewest adders.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
 from itertools import combinations
 from typing import NamedTuple
 
-from fixfilt.fixed.bits import split_twos
+from fixfilt.fixed.bits import signed_digits, split_twos
 
-_MOST_DIGITS = 400  # Beyond this the search, which is cubic, is left out.
+_MAX_SEARCHED_DIGITS = 400  # Beyond this the search, which is cubic, is left out.
 
 
-class Digit(NamedTuple):
-    """sign * (multiple << shift), where `multiple` is 1 or was made before."""
+class ShiftedMultiple(NamedTuple):
+    """sign * (multiple << shift), where `multiple` is 1 or the result of an earlier adder."""
 
     shift: int
     multiple: int
@@ -19,70 +29,63 @@ class Digit(NamedTuple):
 
     @property
     def value(self) -> int:
-        return self.sign * self.multiple << self.shift
+        return self.sign * (self.multiple << self.shift)
 
 
-Recipes = dict[int, tuple[Digit, Digit]]
+AdderInputs = tuple[ShiftedMultiple, ShiftedMultiple]
+AdderGraph = dict[int, AdderInputs]
+"""Adders, by the odd multiple that each makes. Each comes after those that it reads."""
 
 
-def signed_digits(number: int) -> list[Digit]:
-    """The canonical signed-digit form: the fewest powers of two that add up to `number`."""
-    digits, shift = [], 0
-    while number:
-        if number & 1:
-            digits.append(Digit(shift, 1, 2 - number % 4))
-            number -= digits[-1].sign
-        number, shift = number >> 1, shift + 1
-    return digits
-
-
-def _merged(low: Digit, high: Digit) -> Digit:
+def _sum_of(low: ShiftedMultiple, high: ShiftedMultiple) -> ShiftedMultiple:
     total = low.value + high.value
     odd, twos = split_twos(abs(total))
-    return Digit(twos, odd, 1 if total > 0 else -1)
+    return ShiftedMultiple(twos, odd, 1 if total > 0 else -1)
 
 
-def _merge(digits: list[Digit], low: Digit, high: Digit, recipes: Recipes) -> None:
-    both = _merged(low, high)
-    if both.multiple != 1:
+def _merge(terms: list[ShiftedMultiple], pair: AdderInputs, adders: AdderGraph) -> None:
+    """Replace `pair` in `terms` by its sum, and add the adder for that if it is new."""
+    merged = _sum_of(*pair)
+    if merged.multiple != 1:
         first, second = (
-            Digit(d.shift - both.shift, d.multiple, d.sign * both.sign) for d in (low, high)
+            ShiftedMultiple(term.shift - merged.shift, term.multiple, term.sign * merged.sign)
+            for term in pair
         )
-        recipes.setdefault(both.multiple, (first, second))
-    digits[:] = sorted([both, *(digit for digit in digits if digit not in (low, high))])
+        adders.setdefault(merged.multiple, (first, second))
+    terms[:] = sorted([merged, *(term for term in terms if term not in pair)])
 
 
-def _pairs(digits: list[Digit]) -> dict[int, list[tuple[Digit, Digit]]]:
-    """By the multiple that they add up to, pairs of digits that do not overlap."""
-    found: dict[int, list[tuple[Digit, Digit]]] = {}
-    for pair in combinations(digits, 2):
-        others = found.setdefault(_merged(*pair).multiple, [])
-        if not any(digit in other for other in others for digit in pair):
+def _disjoint_pairs(terms: list[ShiftedMultiple]) -> dict[int, list[AdderInputs]]:
+    """Pairs of terms, by the multiple that they make. No two pairs of a multiple share a term."""
+    found: dict[int, list[AdderInputs]] = {}
+    for pair in combinations(terms, 2):
+        others = found.setdefault(_sum_of(*pair).multiple, [])
+        if not any(term in other for other in others for term in pair):
             others.append(pair)
     return found
 
 
-def adder_recipes(constants: Iterable[int]) -> Recipes:
-    """How to make these odd multiples of one operand: each entry is one adder.
-
-    The pair of digits that occurs most often is made once and reused, until none repeats
-    (Hartley's method). The remaining digits are added as balanced trees.
-    """
-    forms = [signed_digits(constant) for constant in sorted(set(constants))]
-    recipes: Recipes = {}
-    while sum(map(len, forms)) <= _MOST_DIGITS:
-        pairs = [_pairs(digits) for digits in forms]
+def adder_graph(constants: Iterable[int]) -> AdderGraph:
+    """The adders that make these positive odd multiples of one operand."""
+    sums = [
+        [ShiftedMultiple(shift, 1, sign) for sign, shift in signed_digits(constant)]
+        for constant in sorted(set(constants))
+    ]
+    adders: AdderGraph = {}
+    while sum(map(len, sums)) <= _MAX_SEARCHED_DIGITS:
+        pairs_of_sums = [_disjoint_pairs(terms) for terms in sums]
         uses: Counter[int] = Counter()
-        for found in pairs:
-            uses.update({multiple: len(places) for multiple, places in found.items()})
+        for pairs in pairs_of_sums:
+            uses.update({multiple: len(alike) for multiple, alike in pairs.items()})
+        # Of equally common multiples, the smallest has the narrowest adder.
         best = max(uses, key=lambda multiple: (uses[multiple], -multiple), default=0)
         if uses[best] < 2:
             break
-        for digits, found in zip(forms, pairs, strict=True):
-            for low, high in found.get(best, ()):
-                _merge(digits, low, high, recipes)
-    for digits in forms:
-        while len(digits) > 1:
-            for low, high in list(zip(digits[::2], digits[1::2], strict=False)):
-                _merge(digits, low, high, recipes)
-    return recipes
+        for terms, pairs in zip(sums, pairs_of_sums, strict=True):
+            for pair in pairs.get(best, ()):
+                _merge(terms, pair, adders)
+    for terms in sums:
+        while len(terms) > 1:
+            for pair in list(zip(terms[::2], terms[1::2], strict=False)):
+                _merge(terms, pair, adders)
+    return adders

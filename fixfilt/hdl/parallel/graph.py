@@ -1,4 +1,4 @@
-"""The operations that a pipeline is made of, before any is given a stage."""
+"""The dataflow graph of a pipeline: its operations, before any is given a stage."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -8,86 +8,85 @@ from typing import Protocol, TypeVar
 
 from amaranth.hdl import Module, Value
 
-from fixfilt.hdl.arithmetic import Span, span_shape
-
-# Rough nanoseconds in an ECP5, routing included. They decide only where registers go.
-LUT_DELAY = 1.0
-MULTIPLIER_DELAY = 6.0
+from fixfilt.fixed.intervals import IntRange
+from fixfilt.hdl.arithmetic import span_shape
 
 
-def carry_delay(width: int) -> float:
-    return 1.6 + 0.035 * width
-
-
-def bits(span: Span) -> int:
+def width_of(span: IntRange) -> int:
     return span_shape(span).width
 
 
-class Site(Protocol):
+class PipelineStage(Protocol):
     """What a pipeline offers to a node, at the stage where the node reads its inputs."""
 
     @property
     def m(self) -> Module: ...
 
-    def holding(self, ahead: int = 0) -> Value:
-        """High while a sample is in the stage that lies `ahead` stages on."""
+    def valid(self, ahead: int = 0) -> Value:
+        """High while a sample is in the stage that lies `ahead` stages after this one."""
 
-    def loading(self) -> Value:
+    def fires(self) -> Value:
         """High when a sample leaves this stage."""
 
-    def stepping(self, steps: range) -> tuple[Value, Value]:
-        """High while a sample is ahead, up to the last of `steps`; and as it leaves one of them."""
+    def iteration(self, steps: range) -> tuple[Value, Value]:
+        """The control (busy, step) of a node that iterates while its sample moves on.
 
-    def feeds_an_adder(self, node: "Node") -> bool:
+        `steps` are stages, counted from this one. `busy` is high from the clock after the sample
+        leaves this stage until it leaves the last of them, and `step` as it leaves each.
+        """
+
+    def feeds_an_adder(self, node: "GraphNode") -> bool:
         """Whether the node's only user is an adder, with no register between them."""
 
     def writable(self, path: str) -> Value:
         """The code of a writable coefficient, for the sample in this stage."""
 
     def by_rate(self, of_code: Callable[[int], int]) -> Value:
-        """A function of the code that the rate in use selects."""
+        """A function of the coefficient code that the rate in use selects."""
 
 
 @dataclass(eq=False)
-class Node:
-    """`build(site, *inputs)`, cut to `span`. With no `delay` it is wiring, and is never stored."""
+class GraphNode:
+    """One operation. Its value is `build(stage, *inputs)`, truncated to the shape of `span`."""
 
     name: str
-    span: Span
-    inputs: tuple["Node", ...] = ()
-    build: Callable[..., Value] = lambda site, value: value
+    span: IntRange
+    inputs: tuple["GraphNode", ...] = ()
+    build: Callable[..., Value] = lambda stage, value: value
     delay: float = 0
+    """Estimated, in nanoseconds. A node with none is wiring, and never gets a register."""
     clocks: int = 0
     """If not 0, the node holds a sample for so many clocks, and its result is a register."""
-    logic: int = 0
-    """About how many LUTs it takes."""
+    luts: int = 0
+    """Estimated."""
     dsps: int = 0
-    adds: bool = False
-    lead: int = 0
+    is_adder: bool = False
+    first_stage: int = 0
     """The first stage that it can lie in: a coefficient set at run time takes clocks to arrive."""
 
     @property
     def is_wiring(self) -> bool:
-        return not self.delay and not isinstance(self, Past)
+        return not self.delay and not isinstance(self, DelayTap)
 
 
 @dataclass(eq=False)
-class Past(Node):
-    """Its input as it was `distance` transfers ago, and zero before the first."""
+class DelayTap(GraphNode):
+    """Filter state: its input as it was `distance` transfers ago, and zero before the first."""
 
     distance: int = 1
 
 
 @dataclass(frozen=True)
 class Graph:
-    source: Node
-    output: Node
-    nodes: tuple[Node, ...]
+    source: GraphNode
+    output: GraphNode
+    nodes: tuple[GraphNode, ...]
     """All that the output depends on."""
 
     @cached_property
-    def users(self) -> Mapping[Node, list[Node]]:
-        users: dict[Node, list[Node]] = {node: [] for node in self.nodes}
+    def users(self) -> Mapping[GraphNode, list[GraphNode]]:
+        """The nodes that have each node among their inputs."""
+        users: dict[GraphNode, list[GraphNode]] = {node: [] for node in self.nodes}
         for node in self.nodes:
             for used in node.inputs:
                 users[used].append(node)
@@ -98,15 +97,17 @@ class Graph:
         return sum(node.dsps for node in self.nodes)
 
     @property
-    def logic(self) -> int:
-        return sum(node.logic for node in self.nodes)
+    def luts(self) -> int:
+        return sum(node.luts for node in self.nodes)
 
 
 T = TypeVar("T", bound=Hashable)
 
 
 def reachable(start: T, edges: Callable[[T], Iterable[T]]) -> list[T]:
-    found, queue = {start}, [start]
+    """`start` and all that its edges lead to, breadth first."""
+    found = {start}
+    queue = [start]
     for vertex in queue:
         for neighbour in edges(vertex):
             if neighbour not in found:
@@ -115,8 +116,11 @@ def reachable(start: T, edges: Callable[[T], Iterable[T]]) -> list[T]:
     return queue
 
 
-def components(needs: Mapping[T, Iterable[T]]) -> list[list[T]]:
-    """The feedback loops, and each vertex that is in none alone; what is needed comes first."""
+def strong_components(needs: Mapping[T, Iterable[T]]) -> list[list[T]]:
+    """The strongly connected components, each after those that it needs.
+
+    A component is a feedback loop, or one vertex that lies in no loop.
+    """
     from scipy.sparse import dok_array
     from scipy.sparse.csgraph import connected_components
 

@@ -8,101 +8,112 @@ from itertools import count
 from amaranth.hdl import Cat, Const, Value
 
 from fixfilt.fixed.bits import split_twos
-from fixfilt.hdl.arithmetic import Span
-from fixfilt.hdl.parallel.graph import Node, Site, bits, carry_delay
+from fixfilt.fixed.device import ECP5
+from fixfilt.fixed.intervals import IntRange, product_range, sum_range
+from fixfilt.hdl.arithmetic import is_negative
+from fixfilt.hdl.parallel.graph import GraphNode, PipelineStage, width_of
 
 
 @dataclass(frozen=True)
-class Operand:
-    """sign * (node << shift). It settles about `late` ns after the registers of its loop."""
+class ShiftedNode:
+    """sign * (node << shift)."""
 
-    node: Node
+    node: GraphNode
     shift: int = 0
     sign: int = 1
-    late: float = 0
+    arrival: float = 0
+    """About how many ns after the registers of its loop it settles. It orders adder trees."""
 
     @property
-    def span(self) -> Span:
-        return scaled(self.node.span, self.sign << self.shift)
+    def span(self) -> IntRange:
+        return product_range(self.node.span, self.sign << self.shift)
 
 
-def scaled(span: Span, *factors: int) -> Span:
-    corners = [end * factor for end in span for factor in factors]
-    return min(corners), max(corners)
-
-
-def constant(number: int) -> Operand:
+def constant(number: int) -> ShiftedNode:
     odd, twos = split_twos(number) if number else (0, 0)
-    return Operand(Node("constant", (odd, odd), (), lambda site: Const(odd)), twos)
+    return ShiftedNode(GraphNode("constant", (odd, odd), (), lambda stage: Const(odd)), twos)
 
 
-def shift_right(node: Node, places: int, name: str = "shifted") -> Node:
+def shift_right(node: GraphNode, places: int) -> GraphNode:
     """floor(node / 2**places), for either sign of `places`."""
     if not places:
         return node
-    low, high = (end >> places if places > 0 else end << -places for end in node.span)
-    return Node(name, (low, high), (node,), lambda site, value: value.shift_right(places))
+    low, high = ((end >> places) if places > 0 else (end << -places) for end in node.span)
+    return GraphNode(
+        "shifted", (low, high), (node,), lambda stage, value: value.shift_right(places)
+    )
 
 
-def field(node: Node, start: int, stop: int) -> Node:
-    """Bits `start` to `stop` of a two's-complement value, however narrow its node is."""
-    span = 0, (1 << stop - start) - 1
-    return Node("field", span, (node,), lambda site, value: value.shift_right(start))
+def bit_field(node: GraphNode, start: int, stop: int) -> GraphNode:
+    """Bits `start` to `stop` - 1 of a two's-complement value, however narrow its node is."""
+    span = 0, (1 << (stop - start)) - 1
+    return GraphNode("field", span, (node,), lambda stage, value: value.shift_right(start))
 
 
-def add(first: Operand, second: Operand, name: str = "sum", span: Span | None = None) -> Operand:
-    """One carry chain. `span`, if given, is that of the node and is tighter than the ranges say."""
-    a, b = sorted((first, second), key=lambda operand: (-operand.sign, operand.shift))
-    base, subtracts = min(a.shift, b.shift), a.sign != b.sign
-    # The bits of `a` below those of `b` pass by the adder.
-    passing, lift = b.shift - base, a.shift - base
-    left, right = scaled(a.node.span, 1 << lift), scaled(b.node.span, a.sign * b.sign << passing)
-    span = span or (left[0] + right[0], left[1] + right[1])
-    width = max(1, bits(span) - passing)
+def add(
+    first: ShiftedNode, second: ShiftedNode, name: str = "sum", span: IntRange | None = None
+) -> ShiftedNode:
+    """The sum, on one carry chain. `span` is the new node's, if a tighter one is known."""
+    # The node is left ± right. A positive operand goes on the left, so that none is negated.
+    left, right = sorted((first, second), key=lambda operand: (-operand.sign, operand.shift))
+    subtracts = left.sign != right.sign
+    common_shift = min(left.shift, right.shift)
+    left_shift = left.shift - common_shift
+    # The bits of `left` that lie below all of `right` pass by the adder.
+    bypassed = right.shift - common_shift
+    if span is None:
+        left_span = product_range(left.node.span, 1 << left_shift)
+        right_span = product_range(right.node.span, 1 << bypassed, -1 if subtracts else 1)
+        span = sum_range([left_span, right_span])
+    width = max(1, width_of(span) - bypassed)
 
-    def build(site: Site, x: Value, y: Value) -> Value:
-        x = x.shift_left(lift)
-        top = x.shift_right(passing)
-        total = _extended(top - y if subtracts else top + y, width)
-        if site.feeds_an_adder(node):
+    def build(stage: PipelineStage, x: Value, y: Value) -> Value:
+        x = x.shift_left(left_shift)
+        upper = x.shift_right(bypassed)
+        total = _resized(upper - y if subtracts else upper + y, width)
+        if stage.feeds_an_adder(node):
             # Yosys would merge the two into a carry-save tree, which is larger and, for a late
             # operand, slower. It leaves them alone if one bit comes from elsewhere.
-            total = Cat(_extended(top, 1) ^ y[0], total[1:])
-        return Cat(_extended(x, passing), total)
+            total = Cat(_resized(upper, 1) ^ y[0], total[1:])
+        return Cat(_resized(x, bypassed), total)
 
-    node = Node(name, span, (a.node, b.node), build, carry_delay(width), logic=width, adds=True)
-    return Operand(node, base, a.sign, max(a.late, b.late) + node.delay)
-
-
-def _extended(value: Value, width: int) -> Value:
-    fill = value[-1] if value.shape().signed else Const(0, 1)
-    return Cat(value, fill.replicate(max(0, width - len(value))))[:width]
+    delay = ECP5.adder_delay_ns(width)
+    node = GraphNode(name, span, (left.node, right.node), build, delay, luts=width, is_adder=True)
+    return ShiftedNode(node, common_shift, left.sign, max(left.arrival, right.arrival) + delay)
 
 
-def add_all(operands: Iterable[Operand]) -> Operand:
-    """A tree of adders: those that settle first, and of them the narrowest, are added first."""
-    ticket = count()
-    heap: list[tuple[float, int, int, Operand]] = []
+def _resized(value: Value, width: int) -> Value:
+    """`value`, extended or truncated to `width` bits."""
+    return Cat(value, is_negative(value).replicate(max(0, width - len(value))))[:width]
 
-    def push(operand: Operand) -> None:
-        heapq.heappush(heap, (operand.late, bits(operand.span), next(ticket), operand))
+
+def add_all(operands: Iterable[ShiftedNode]) -> ShiftedNode:
+    """A tree of adders: operands that arrive first, and of them the narrowest, are added first."""
+    tie_breaker = count()
+    heap: list[tuple[float, int, int, ShiftedNode]] = []
+
+    def push(operand: ShiftedNode) -> None:
+        heapq.heappush(heap, (operand.arrival, width_of(operand.span), next(tie_breaker), operand))
+
+    def pop() -> ShiftedNode:
+        return heapq.heappop(heap)[-1]
 
     for operand in operands:
         push(operand)
     while len(heap) > 1:
-        push(add(heapq.heappop(heap)[-1], heapq.heappop(heap)[-1]))
-    return heap[0][-1] if heap else constant(0)
+        push(add(pop(), pop()))
+    return pop() if heap else constant(0)
 
 
-def narrowed(operand: Operand, low: int, high: int) -> Operand:
-    """A settled operand that is known to lie from `low` to `high`, without the bits above."""
-    node = operand.node
-    span = max(low, node.span[0]), min(high, node.span[1])
-    return replace(operand, node=Node(node.name, span, (node,)))
-
-
-def settled(operand: Operand) -> Operand:
-    """`operand` with its sign and shift applied."""
+def materialized(operand: ShiftedNode) -> ShiftedNode:
+    """`operand` with its sign and shift built, so that its node alone has the value."""
     if operand.sign < 0:
         operand = add(replace(constant(0), shift=operand.shift), operand, "negated")
-    return Operand(shift_right(operand.node, -operand.shift), late=operand.late)
+    return ShiftedNode(shift_right(operand.node, -operand.shift), arrival=operand.arrival)
+
+
+def narrowed(operand: ShiftedNode, low: int, high: int) -> ShiftedNode:
+    """A materialized operand that is known to lie from `low` to `high`, less its unused bits."""
+    node = operand.node
+    span = max(low, node.span[0]), min(high, node.span[1])
+    return replace(operand, node=GraphNode(node.name, span, (node,)))

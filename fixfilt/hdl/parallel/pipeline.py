@@ -1,4 +1,4 @@
-"""A scheduled graph as a unit: one valid bit a stage, and the coefficients that the stages read."""
+"""A scheduled graph as a unit: a valid bit for each stage, and the coefficients that it reads."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,23 +9,23 @@ from amaranth.hdl import Cat, Const, Module, Signal, Value, unsigned
 from fixfilt.fixed.equations import Block
 from fixfilt.hdl.arithmetic import shape_of, wire
 from fixfilt.hdl.control import lookup
-from fixfilt.hdl.parallel.graph import Node
-from fixfilt.hdl.parallel.registers import Registers
+from fixfilt.hdl.parallel.graph import GraphNode
+from fixfilt.hdl.parallel.registers import PipelineRegisters
 from fixfilt.hdl.parallel.schedule import Schedule
 from fixfilt.hdl.unit import Unit, UnitContext
 
 
 @dataclass(frozen=True)
-class ParallelEngine:
-    """An `Engine` with an operator for every operation."""
+class ParallelPlan:
+    """A `UnitPlan` with an operator for every operation."""
 
     blocks: Sequence[Block]
     context: UnitContext
     schedule: Schedule
-    solo: bool
+    non_overlapped: bool
     """It holds one sample at a time. Only the last stage can then stall, no value is stored
     twice, and `i.ready` comes from a register. Otherwise all stages stall together."""
-    blind: bool = False
+    always_stalls: bool = False
     """It stalls whenever `o.ready` is low, with a result or without. That saves a level of logic
     before the enables, but only suits a next unit that gets ready without waiting for a sample."""
     startup = 0
@@ -36,141 +36,157 @@ class ParallelEngine:
 
     @property
     def clocks_per_sample(self) -> int:
-        return self.latency + 1 if self.solo else self.schedule.clocks_per_sample
+        return self.latency + 1 if self.non_overlapped else self.schedule.clocks_per_sample
 
     @property
     def multipliers(self) -> int:
         return self.schedule.graph.dsps
 
     def build(self) -> Unit:
-        return _Pipeline(self)
+        return _ParallelUnit(self)
 
 
-class _Pipeline(Unit):
-    def __init__(self, engine: ParallelEngine) -> None:
-        shapes = shape_of(engine.blocks[0].input), shape_of(engine.blocks[-1].output)
-        super().__init__(*shapes, engine.context)
-        self._engine = engine
+class _ParallelUnit(Unit):
+    def __init__(self, plan: ParallelPlan) -> None:
+        input = shape_of(plan.blocks[0].input)
+        output = shape_of(plan.blocks[-1].output)
+        super().__init__(input, output, plan.context)
+        self._plan = plan
 
     def elaborate(self, platform: Any) -> Module:
-        m, engine = Module(), self._engine
-        stages = _Stages(m, self, engine)
-        registers = Registers(
-            m, engine.schedule, engine.clocks_per_sample, stages.leaving, stages.site
-        )
+        m = Module()
+        plan = self._plan
+        control = _PipelineControl(m, self, plan)
+        stages = [_StageView(control, index) for index in range(plan.latency + 1)]
+        registers = PipelineRegisters(m, plan.schedule, plan.clocks_per_sample, stages)
         m.d.comb += self.o.payload.eq(registers.connect(self.i.payload))
         return m
 
 
-class _Stages:
-    """The control of a pipeline. Each list has an entry for each stage; stage 0 is the input."""
+def _flag(m: Module, value: Value, name: str) -> Value:
+    return wire(m, value, unsigned(1), name)
 
-    def __init__(self, m: Module, unit: Unit, engine: ParallelEngine) -> None:
-        self.m, self.unit, self.engine = m, unit, engine
-        free = self.flag(unit.o.ready if engine.blind else ~unit.o.valid | unit.o.ready, "advance")
-        self.advancing = [Const(1) if engine.solo else free] * engine.latency + [free]
-        resting = Signal()
-        m.d.comb += unit.i.ready.eq(self.advancing[0] & ~resting)
-        self.holding = [unit.i.valid & ~resting]
-        self.leaving = [self.flag(unit.i.valid & unit.i.ready, "leaving0")]
-        for stage, advancing in enumerate(self.advancing[1:], 1):
+
+class _PipelineControl:
+    """The handshakes of a pipeline, and its coefficients that are set at run time.
+
+    These lists have an entry for each stage, where stage 0 is the input. `enable`: the stage is not
+    stalled. `valid`: it holds a sample. `fires`: a sample leaves it.
+    """
+
+    def __init__(self, m: Module, unit: Unit, plan: ParallelPlan) -> None:
+        self.m = m
+        self.plan = plan
+        self._unit = unit
+        output_free = unit.o.ready if plan.always_stalls else ~unit.o.valid | unit.o.ready
+        advance = _flag(m, output_free, "advance")
+        inner_enable = Const(1) if plan.non_overlapped else advance
+        self.enable = [inner_enable] * plan.latency + [advance]
+
+        # High from a transfer until that sample is a whole initiation interval ahead.
+        holdoff = Signal(name="resting")
+        m.d.comb += unit.i.ready.eq(self.enable[0] & ~holdoff)
+        self.valid = [unit.i.valid & ~holdoff]
+        self.fires = [_flag(m, unit.i.valid & unit.i.ready, "leaving0")]
+        for stage, enable in enumerate(self.enable[1:], 1):
             valid = Signal(name=f"valid{stage}")
-            with m.If(advancing):
-                m.d.sync += valid.eq(self.holding[-1])
-            self.holding.append(valid)
-            self.leaving.append(self.flag(valid & advancing, f"leaving{stage}"))
-        m.d.comb += unit.o.valid.eq(valid)
-        if (last := engine.clocks_per_sample - 1) > 0:
-            m.d.sync += resting.eq(self.leaving[0] | resting & ~self.leaving[last])
-        self._swapping = self._marks() if engine.context.addresses else []
+            with m.If(enable):
+                m.d.sync += valid.eq(self.valid[-1])
+            self.valid.append(valid)
+            self.fires.append(_flag(m, valid & enable, f"leaving{stage}"))
+        m.d.comb += unit.o.valid.eq(self.valid[-1])
+        if plan.clocks_per_sample > 1:
+            far_enough = self.fires[plan.clocks_per_sample - 1]
+            m.d.sync += holdoff.eq(self.fires[0] | (holdoff & ~far_enough))
+
+        self._token_leaves = self._carry_token() if plan.context.addresses else []
         self._shadows: dict[str, Signal] = {}
         self._active: dict[tuple[str, int], Signal] = {}
         self._tables: dict[Callable[[int], int], Value] = {}
 
-    def flag(self, value: Value, name: str) -> Value:
-        return wire(self.m, value, unsigned(1), name)
-
-    def site(self, stage: int) -> "_Site":
-        return _Site(self, stage)
-
-    def _marks(self) -> list[Value]:
-        """A swap's mark travels with the last old sample, and switches each stage it leaves."""
-        swapping = [self.unit.i_mark]
-        for stage, advancing in enumerate(self.advancing[1:], 1):
-            mark = Signal(name=f"mark{stage}")
-            self.m.d.sync += mark.eq(swapping[-1] | mark & ~advancing)
-            swapping.append(mark & advancing)
-        self.m.d.comb += self.unit.o_mark.eq(swapping[-1])
-        return swapping
+    def _carry_token(self) -> list[Value]:
+        """For each stage, when the swap token leaves it. It travels with the last old sample."""
+        leaves = [self._unit.i_token]
+        for stage, enable in enumerate(self.enable[1:], 1):
+            token = Signal(name=f"mark{stage}")
+            self.m.d.sync += token.eq(leaves[-1] | (token & ~enable))
+            leaves.append(token & enable)
+        self.m.d.comb += self._unit.o_token.eq(leaves[-1])
+        return leaves
 
     def _shadow(self, path: str) -> Signal:
+        """The register that writes to a coefficient go to."""
         if path not in self._shadows:
-            unit, address = self.unit, self.engine.context.addresses[path]
+            unit = self._unit
             (built_in,) = (
                 coefficient
-                for block in self.engine.blocks
+                for block in self.plan.blocks
                 for name, coefficient in block.coefficients.items()
                 if block.path(name) == path
             )
             name = f"{path.replace('.', '_')}_shadow"
             shadow = Signal(shape_of(built_in.format), init=built_in.code, name=name)
-            with self.m.If(unit.coef_we & (unit.coef_addr == address)):
+            with self.m.If(unit.coef_we & (unit.coef_addr == self.plan.context.addresses[path])):
                 self.m.d.sync += shadow.eq(unit.coef_data)
             self._shadows[path] = shadow
         return self._shadows[path]
 
     def active(self, path: str, stage: int) -> Signal:
+        """A stage's copy of a coefficient, loaded from the shadow as the swap token leaves it."""
         if (path, stage) not in self._active:
             shadow = self._shadow(path)
-            active = self._active[path, stage] = Signal.like(shadow, name=path.replace(".", "_"))
-            with self.m.If(self._swapping[stage]):
+            active = Signal.like(shadow, name=path.replace(".", "_"))
+            with self.m.If(self._token_leaves[stage]):
                 self.m.d.sync += active.eq(shadow)
+            self._active[path, stage] = active
         return self._active[path, stage]
 
     def by_rate(self, of_code: Callable[[int], int]) -> Value:
         if of_code not in self._tables:
-            table = {rate: of_code(code) for rate, code in self.engine.context.rates.items()}
-            self._tables[of_code] = lookup(self.m, self.unit.rate, table)
+            table = {rate: of_code(code) for rate, code in self.plan.context.rates.items()}
+            self._tables[of_code] = lookup(self.m, self._unit.rate, table)
         return self._tables[of_code]
 
 
 @dataclass
-class _Site:
-    """`graph.Site` for one stage."""
+class _StageView:
+    """The control as one stage sees it. `graph.PipelineStage` describes the methods."""
 
-    stages: _Stages
-    stage: int
+    control: _PipelineControl
+    index: int
 
     @property
     def m(self) -> Module:
-        return self.stages.m
+        return self.control.m
 
-    def holding(self, ahead: int = 0) -> Value:
-        return self.stages.holding[self.stage + ahead]
+    def valid(self, ahead: int = 0) -> Value:
+        return self.control.valid[self.index + ahead]
 
-    def loading(self) -> Value:
-        return self.stages.leaving[self.stage]
+    def fires(self) -> Value:
+        return self.control.fires[self.index]
 
-    def stepping(self, steps: range) -> tuple[Value, Value]:
-        stages, working = self.stages, Signal(name="working")
-        done, advancing = stages.leaving[self.stage + steps[-1]], stages.advancing[self.stage]
-        self.m.d.sync += working.eq(self.loading() | working & ~done)
-        due = working
-        if steps.step > 1:
-            due = Signal(name="due")
-            with self.m.If(advancing):
-                self.m.d.sync += due.eq(Cat(self.holding(step - 1) for step in steps).any())
-        return working, stages.flag(due & advancing, "stepping")
+    def iteration(self, steps: range) -> tuple[Value, Value]:
+        enable = self.control.enable[self.index]
+        done = self.control.fires[self.index + steps[-1]]
+        busy = Signal(name="working")
+        self.m.d.sync += busy.eq(self.fires() | (busy & ~done))
+        if steps.step == 1:
+            due = busy
+        else:
+            due = Signal()
+            with self.m.If(enable):
+                self.m.d.sync += due.eq(Cat(self.valid(step - 1) for step in steps).any())
+        return busy, _flag(self.m, due & enable, "stepping")
 
-    def feeds_an_adder(self, node: Node) -> bool:
-        schedule = self.stages.engine.schedule
+    def feeds_an_adder(self, node: GraphNode) -> bool:
+        schedule = self.control.plan.schedule
         users = schedule.graph.users[node]
         while len(users) == 1 and users[0].is_wiring:
             users = schedule.graph.users[users[0]]
-        return len(users) == 1 and users[0].adds and schedule.stages[users[0]] == self.stage
+        return len(users) == 1 and users[0].is_adder and schedule.stages[users[0]] == self.index
 
     def writable(self, path: str) -> Value:
-        return self.stages.active(path, self.stage)
+        return self.control.active(path, self.index)
 
     def by_rate(self, of_code: Callable[[int], int]) -> Value:
-        return self.stages.by_rate(of_code)
+        return self.control.by_rate(of_code)

@@ -8,202 +8,251 @@ from typing import NamedTuple
 from amaranth.hdl import Const, Mux, Shape, Value
 
 from fixfilt.fixed.bits import split_twos
+from fixfilt.fixed.device import ECP5
 from fixfilt.fixed.formats import signed_bits
+from fixfilt.fixed.intervals import IntRange, including_zero, product_range
 from fixfilt.fixed.target import Target
-from fixfilt.hdl.arithmetic import Span, span_shape, wire
+from fixfilt.hdl.arithmetic import span_shape, wire
 from fixfilt.hdl.control import LOOKUP_CLOCKS
-from fixfilt.hdl.parallel.constants import adder_recipes
-from fixfilt.hdl.parallel.graph import LUT_DELAY, MULTIPLIER_DELAY, Node, Site, bits, carry_delay
-from fixfilt.hdl.parallel.operations import Operand, add, add_all, field, scaled, shift_right
+from fixfilt.hdl.parallel.constants import adder_graph
+from fixfilt.hdl.parallel.graph import GraphNode, PipelineStage, width_of
+from fixfilt.hdl.parallel.operations import ShiftedNode, add, add_all, bit_field, shift_right
 
-_DSP_WORTH = 64
-"""The LUTs at which shifts and adds stop being preferred to one DSP block."""
-_SLIVER = 2  # bits
+_MAX_BITS_WITHOUT_DSP = 2  # A piece of an operand as narrow as this is not worth a DSP block.
 
 
-class Factor(NamedTuple):
-    """`value(site)`, which lies in `span`. `lead` is as for a `Node`."""
+class Multiplicand(NamedTuple):
+    """What a node is multiplied by: a constant, or a coefficient that is set at run time."""
 
-    span: Span
-    value: Callable[[Site], Value]
-    lead: int = 0
+    span: IntRange
+    value: Callable[[PipelineStage], Value]
+    first_stage: int = 0
+    """The first stage in which the value is available."""
 
 
-def _cuts(span: Span, target: Target) -> range:
-    """Where a value is cut for the target's multipliers. All pieces but the top are unsigned."""
+def _piece_starts(span: IntRange, target: Target) -> range:
+    """The lowest bit of each piece, when a value is split for the target's signed multipliers.
+
+    All pieces but the top one are unsigned, so they have one bit less than the multiplier.
+    """
     return range(0, max(1, signed_bits(*span) - 1), target.dsp_width - 1)
 
 
-def _piece(node: Node, start: int, target: Target) -> Node:
-    if start == _cuts(node.span, target)[-1]:
+def _piece(node: GraphNode, start: int, target: Target) -> GraphNode:
+    if start == _piece_starts(node.span, target)[-1]:
         return shift_right(node, start)
-    return field(node, start, start + target.dsp_width - 1)
+    return bit_field(node, start, start + target.dsp_width - 1)
 
 
-def dsp_count(first: Span, second: Span, target: Target) -> int:
+def dsp_count(first: IntRange, second: IntRange, target: Target) -> int:
     """How many of the target's multipliers a product takes at most."""
-    return len(_cuts(first, target)) * len(_cuts(second, target))
+    return len(_piece_starts(first, target)) * len(_piece_starts(second, target))
 
 
-def _on_dsp(node: Node, factor: Factor, late: float) -> Operand:
-    def build(site: Site, x: Value) -> Value:
-        return x * factor.value(site)
+def _dsp_product(node: GraphNode, factor: Multiplicand, arrival: float) -> ShiftedNode:
+    def build(stage: PipelineStage, x: Value) -> Value:
+        return x * factor.value(stage)
 
-    span = scaled(node.span, *factor.span)
-    product = Node("product", span, (node,), build, MULTIPLIER_DELAY, dsps=1, lead=factor.lead)
-    return Operand(product, late=late + product.delay)
+    span = product_range(node.span, factor.span)
+    delay = ECP5.multiplier_delay_ns
+    product = GraphNode(
+        "product", span, (node,), build, delay, dsps=1, first_stage=factor.first_stage
+    )
+    return ShiftedNode(product, arrival=arrival + delay)
 
 
-def _whole(pieces: list[Operand], span: Span) -> Operand:
+def _sum_of_partials(partials: list[ShiftedNode], span: IntRange) -> ShiftedNode:
     """The sum of partial products, which lies in `span` although their ranges do not show it."""
-    total = add_all(pieces)
-    if len(pieces) == 1:
+    total = add_all(partials)
+    if len(partials) == 1:
         return total
-    low, high = scaled(span, total.sign)
-    return replace(
-        total, node=Node("whole", (low >> total.shift, high >> total.shift), (total.node,))
-    )
+    low, high = product_range(span, total.sign)
+    node_span = low >> total.shift, high >> total.shift
+    return replace(total, node=GraphNode("whole", node_span, (total.node,)))
 
 
-def _adder_logic(span: Span, odd: int) -> int:
+def _adder_luts(span: IntRange, odd: int) -> int:
+    """The size of the adders that multiply by `odd`. Bits below a shifted input need none."""
     return sum(
-        bits(scaled(span, multiple)) - max(digit.shift for digit in pair)
-        for multiple, pair in adder_recipes([odd]).items()
+        width_of(product_range(span, multiple)) - max(term.shift for term in inputs)
+        for multiple, inputs in adder_graph([odd]).items()
     )
 
 
-def _adder_levels(odd: int) -> int:
-    levels = {1: 0}
-    for multiple, pair in adder_recipes([odd]).items():
-        levels[multiple] = 1 + max(levels[digit.multiple] for digit in pair)
-    return levels[odd]
+def _adder_depth(odd: int) -> int:
+    depths = {1: 0}
+    for multiple, inputs in adder_graph([odd]).items():
+        depths[multiple] = 1 + max(depths[term.multiple] for term in inputs)
+    return depths[odd]
 
 
-def takes_dsp(span: Span, odd: int, target: Target, urgent: bool = False) -> bool:
+def takes_dsp(span: IntRange, odd: int, target: Target, critical: bool = False) -> bool:
     """Whether a product with this odd constant goes to DSP blocks rather than to adders.
 
-    An `urgent` one lies in a feedback loop, where it also must not be slower in adders.
+    A `critical` one lies in a feedback loop, so it also takes a DSP block if that is faster.
     """
-    if odd == 1 or target.multipliers != "auto":
-        return odd != 1 and target.multipliers == "dsp"
-    blocks = dsp_count(span, (odd, odd), target)
-    slower = blocks == 1 and _adder_levels(odd) * carry_delay(bits(span)) > MULTIPLIER_DELAY
-    return (urgent and slower) or _adder_logic(span, odd) > _DSP_WORTH * blocks
+    if odd == 1:
+        return False
+    if target.multipliers != "auto":
+        return target.multipliers == "dsp"
+    dsps = dsp_count(span, (odd, odd), target)
+    if critical and dsps == 1:
+        adder_delay = _adder_depth(odd) * ECP5.adder_delay_ns(width_of(span))
+        if adder_delay > ECP5.multiplier_delay_ns:
+            return True
+    return _adder_luts(span, odd) > ECP5.dsp_against_adders_luts * dsps
 
 
-def _times_odd(source: Operand, odd: int, target: Target) -> Operand:
-    """With DSP blocks. A leftover piece of either operand may still be cheaper in adders."""
-    node, step = source.node, target.dsp_width - 1
+def _times_odd_on_dsp(source: ShiftedNode, odd: int, target: Target) -> ShiftedNode:
+    """`source.node * odd`. If that must be split, each partial product may still go to adders."""
+    node = source.node
     if dsp_count(node.span, (odd, odd), target) == 1:
-        return _on_dsp(node, Factor((odd, odd), lambda site: Const(odd)), source.late)
-    chunks = {at: odd >> at & (1 << step) - 1 for at in _cuts((odd, odd), target)}
-    factors = [chunk << at for at, chunk in chunks.items() if chunk]
-    pieces = []
-    for start in _cuts(node.span, target):
-        piece = Operand(_piece(node, start, target), start, late=source.late)
-        pieces += multiples(piece, factors, target)
-    return _whole(pieces, scaled(node.span, odd))
+        factor = Multiplicand((odd, odd), lambda stage: Const(odd))
+        return _dsp_product(node, factor, source.arrival)
+    mask = (1 << (target.dsp_width - 1)) - 1
+    masked = (odd & (mask << start) for start in _piece_starts((odd, odd), target))
+    constant_pieces = [piece for piece in masked if piece]
+    partials = []
+    for start in _piece_starts(node.span, target):
+        piece = ShiftedNode(_piece(node, start, target), start, arrival=source.arrival)
+        partials += times_constants(piece, constant_pieces, target)
+    return _sum_of_partials(partials, product_range(node.span, odd))
 
 
-def multiples(
-    source: Operand, factors: Sequence[int], target: Target, urgent: Sequence[int] = ()
-) -> list[Operand]:
-    """`source` times each of `factors`, with all that the products have in common made once."""
-    node, made = source.node, {1: Operand(source.node, late=source.late)}
+def times_constants(
+    source: ShiftedNode, factors: Sequence[int], target: Target, critical: Sequence[int] = ()
+) -> list[ShiftedNode]:
+    """`source` times each of `factors`, with all that the products have in common made once.
+
+    Only the odd part of a factor takes logic. `critical` are the factors in a feedback loop.
+    """
+    node = source.node
     odds = sorted({split_twos(abs(factor))[0] for factor in factors})
-    hurried = {split_twos(abs(factor))[0] for factor in urgent}
+    critical_odds = {split_twos(abs(factor))[0] for factor in critical}
+    multiples = {1: ShiftedNode(node, arrival=source.arrival)}
     on_dsp = {
-        odd: _times_odd(made[1], odd, target)
+        odd: _times_odd_on_dsp(multiples[1], odd, target)
         for odd in odds
-        if takes_dsp(node.span, odd, target, odd in hurried)
+        if takes_dsp(node.span, odd, target, odd in critical_odds)
     }
-    for multiple, digits in adder_recipes(odd for odd in odds if odd not in on_dsp).items():
-        first, second = (replace(made[d.multiple], shift=d.shift, sign=d.sign) for d in digits)
-        made[multiple] = add(first, second, "multiple", scaled(node.span, multiple))
-    made |= on_dsp
-    results = []
+    for multiple, inputs in adder_graph(odd for odd in odds if odd not in on_dsp).items():
+        first, second = (
+            replace(multiples[term.multiple], shift=term.shift, sign=term.sign) for term in inputs
+        )
+        multiples[multiple] = add(first, second, "multiple", product_range(node.span, multiple))
+    multiples |= on_dsp
+    products = []
     for factor in factors:
         odd, twos = split_twos(abs(factor))
-        each, sign = made[odd], source.sign if factor > 0 else -source.sign
-        results.append(replace(each, shift=each.shift + source.shift + twos, sign=each.sign * sign))
-    return results
+        product = multiples[odd]
+        shift = product.shift + source.shift + twos
+        sign = product.sign * source.sign * (1 if factor > 0 else -1)
+        products.append(replace(product, shift=shift, sign=sign))
+    return products
 
 
-def _rows(source: Operand, factor: Factor) -> Iterator[Operand]:
-    """The partial products of long multiplication: one for each bit of the narrower operand."""
-    by_factor = bits(factor.span) <= bits(source.node.span)
-    narrow, wide = (factor.span, source.node.span)[:: 1 if by_factor else -1]
-    span, shape = scaled(wide, 0, 1), span_shape(narrow)
-    for place in range(shape.width):
+def _partials_in_logic(source: ShiftedNode, factor: Multiplicand) -> Iterator[ShiftedNode]:
+    """The rows of long multiplication: the wider operand, gated by each bit of the narrower."""
+    node = source.node
+    factor_gates = width_of(factor.span) <= width_of(node.span)
+    gate_shape = span_shape(factor.span if factor_gates else node.span)
+    span = product_range(node.span if factor_gates else factor.span, (0, 1))
 
-        def build(site: Site, x: Value, place: int = place) -> Value:
-            selector, value = (factor.value(site), x)[:: 1 if by_factor else -1]
-            return Mux((selector.shift_right(place) & 1)[0], value, 0)
+    def build(stage: PipelineStage, x: Value, *, bit: int) -> Value:
+        code = factor.value(stage)
+        gate, gated = (code, x) if factor_gates else (x, code)
+        return Mux((gate.shift_right(bit) & 1)[0], gated, 0)
 
-        row = Node(
-            "row", span, (source.node,), build, LUT_DELAY, logic=bits(span), lead=factor.lead
+    for bit in range(gate_shape.width):
+        row = GraphNode(
+            "row",
+            span,
+            (node,),
+            partial(build, bit=bit),
+            ECP5.lut_delay_ns,
+            luts=width_of(span),
+            first_stage=factor.first_stage,
         )
-        sign = -1 if shape.signed and place == shape.width - 1 else 1
-        yield Operand(row, place, sign, source.late + row.delay)
+        is_sign_bit = gate_shape.signed and bit == gate_shape.width - 1
+        yield ShiftedNode(row, bit, -1 if is_sign_bit else 1, source.arrival + row.delay)
 
 
-def _blocks(source: Operand, factor: Factor, target: Target) -> Iterator[Operand]:
-    """The partial products that each fit a DSP block. A sliver is not worth one."""
+def _partials_on_dsp(
+    source: ShiftedNode, factor: Multiplicand, target: Target
+) -> Iterator[ShiftedNode]:
+    """The partial products of each piece of `factor` with each piece of `source.node`."""
 
-    def part(site: Site, start: int, shape: Shape) -> Value:
-        return wire(site.m, factor.value(site).shift_right(start), shape, "factor")
+    def factor_bits(stage: PipelineStage, start: int, shape: Shape) -> Value:
+        return wire(stage.m, factor.value(stage).shift_right(start), shape, "factor")
 
-    for at in _cuts(factor.span, target):
-        span = _piece(Node("factor", factor.span), at, target).span
-        each = Factor(span, partial(part, start=at, shape=span_shape(span)), factor.lead)
-        for start in _cuts(source.node.span, target):
+    for factor_start in _piece_starts(factor.span, target):
+        span = _piece(GraphNode("factor", factor.span), factor_start, target).span
+        value = partial(factor_bits, start=factor_start, shape=span_shape(span))
+        factor_piece = Multiplicand(span, value, factor.first_stage)
+        for start in _piece_starts(source.node.span, target):
             piece = _piece(source.node, start, target)
-            if target.multipliers == "auto" and min(bits(span), bits(piece.span)) <= _SLIVER:
-                parts = list(_rows(Operand(piece, late=source.late), each))
+            narrower = min(width_of(span), width_of(piece.span))
+            if target.multipliers == "auto" and narrower <= _MAX_BITS_WITHOUT_DSP:
+                operand = ShiftedNode(piece, arrival=source.arrival)
+                products = list(_partials_in_logic(operand, factor_piece))
             else:
-                parts = [_on_dsp(piece, each, source.late)]
-            yield from (replace(one, shift=one.shift + at + start) for one in parts)
+                products = [_dsp_product(piece, factor_piece, source.arrival)]
+            for product in products:
+                yield replace(product, shift=product.shift + factor_start + start)
 
 
-def times_variable(source: Operand, factor: Factor, target: Target) -> Operand:
+def times_variable(source: ShiftedNode, factor: Multiplicand, target: Target) -> ShiftedNode:
     """`source` times a factor that is set at run time."""
     if target.multipliers == "logic":
-        pieces = _rows(source, factor)
+        partials = _partials_in_logic(source, factor)
     else:
-        pieces = _blocks(source, factor, target)
-    whole = _whole(list(pieces), scaled(source.node.span, *factor.span))
-    return replace(whole, shift=whole.shift + source.shift, sign=whole.sign * source.sign)
+        partials = _partials_on_dsp(source, factor, target)
+    total = _sum_of_partials(list(partials), product_range(source.node.span, factor.span))
+    return replace(total, shift=total.shift + source.shift, sign=total.sign * source.sign)
 
 
-def times_rate_code(source: Operand, codes: Sequence[int], target: Target) -> Operand:
-    """Times a mantissa, then shifted: far smaller than a product with the whole code."""
-    longest = max(split_twos(abs(code))[0].bit_length() if code else 0 for code in codes)
+def times_rate_code(source: ShiftedNode, codes: Sequence[int], target: Target) -> ShiftedNode:
+    """`source` times the one of `codes` that the rate in use selects.
+
+    These codes span many octaves but have few significant bits. So each is split exactly into
+    mantissa << exponent, and a narrow multiplier and a barrel shifter replace a wide multiplier.
+    """
+    mantissa_bits = max(split_twos(abs(code))[0].bit_length() if code else 0 for code in codes)
 
     def exponent(code: int) -> int:
-        return max(0, abs(code).bit_length() - longest)
+        return max(0, abs(code).bit_length() - mantissa_bits)
 
     def mantissa(code: int) -> int:
         return code >> exponent(code)
 
-    least, most = min(map(exponent, codes)), max(map(exponent, codes))
-    low, high = scaled(source.node.span, 0, *(code >> least for code in codes))
-    span = min(map(mantissa, codes)), max(map(mantissa, codes))
-    if span != (1, 1):
-        source = times_variable(
-            source, Factor(span, lambda site: site.by_rate(mantissa), LOOKUP_CLOCKS), target
-        )
+    # The shift that all codes have is wiring.
+    common_shift = min(map(exponent, codes))
+    longest_shift = max(map(exponent, codes)) - common_shift
+    reduced_codes = min(codes) >> common_shift, max(codes) >> common_shift
+    least, greatest = product_range(source.node.span, including_zero(reduced_codes))
+    mantissas = min(map(mantissa, codes)), max(map(mantissa, codes))
+    if mantissas != (1, 1):
+        factor = Multiplicand(mantissas, lambda stage: stage.by_rate(mantissa), LOOKUP_CLOCKS)
+        source = times_variable(source, factor, target)
+
+    def shift_by_two_bits(stage: PipelineStage, x: Value, *, low_bit: int) -> Value:
+        amount = stage.by_rate(lambda code: ((exponent(code) - common_shift) >> low_bit) & 3)
+        for bit in range(len(amount)):
+            x = Mux(amount[bit], x.shift_left(1 << (low_bit + bit)), x)
+        return x
+
+    # Each node of the shifter takes two bits of the amount, so that registers can come between.
     node = source.node
-    for place in range(0, (most - least).bit_length(), 2):
-
-        def build(site: Site, x: Value, place: int = place) -> Value:
-            digit = site.by_rate(lambda code: exponent(code) - least >> place & 3)
-            for bit in range(len(digit)):
-                x = Mux(digit[bit], x.shift_left(1 << place + bit), x)
-            return x
-
-        below, above = scaled(node.span, 1, 1 << (3 << place))
-        span = max(below, low), min(above, high)
-        node = Node(
-            "scaled", span, (node,), build, 2 * LUT_DELAY, logic=2 * bits(span), lead=LOOKUP_CLOCKS
+    for low_bit in range(0, longest_shift.bit_length(), 2):
+        low, high = product_range(node.span, (1, 1 << (3 << low_bit)))
+        span = max(low, least), min(high, greatest)
+        node = GraphNode(
+            "scaled",
+            span,
+            (node,),
+            partial(shift_by_two_bits, low_bit=low_bit),
+            2 * ECP5.lut_delay_ns,
+            luts=2 * width_of(span),
+            first_stage=LOOKUP_CLOCKS,
         )
-    return replace(source, node=node, shift=source.shift + least)
+    return replace(source, node=node, shift=source.shift + common_shift)

@@ -9,29 +9,30 @@ from amaranth.lib.wiring import In, Out
 
 from fixfilt.fixed.equations import Coefficient
 from fixfilt.hdl.arithmetic import shape_of, wire
+from fixfilt.hdl.naming import UNNAMED, unnamed_read_port
 from fixfilt.hdl.serial.operations import signed_width
-from fixfilt.hdl.serial.parts import Row, Table, extended, ram, register
-
-
-def bank_depth(count: int) -> int:
-    return 1 << max(1, (count - 1).bit_length())
+from fixfilt.hdl.serial.parts import FieldRom, RomRow, ram, register, sign_extended
 
 
 def startup_clocks(count: int) -> int:
-    """How long `Banks` of `count` coefficients are `restoring` after a reset."""
+    """How long `CoefficientBanks` of `count` coefficients are `restoring` after a reset."""
     return count + 1
 
 
-class Banks(wiring.Component):
+class CoefficientBanks(wiring.Component):
     """The coefficients at some consecutive addresses, in two banks of which one is `active`.
 
-    Writes go to the other bank, and to a copy of it. `swap` exchanges the banks at once. When the
-    old one is no longer read, `release` has it refilled from the copy, a word per clock, with
-    `busy` high. A reset cannot clear RAM, so it refills all with the built-in codes.
+    Writes go to the spare bank, and to a shadow copy of it. `swap` exchanges the banks at once.
+    When the old one is no longer read, `release` starts a sweep that refills it from the copy, a
+    word per clock, with `busy` high.
+
+    A reset cannot clear RAM, so it starts two sweeps. The first, with `restoring` high, writes the
+    built-in codes to the spare bank and the copy, and swaps. The second refills the other bank.
     """
 
     def __init__(self, codes: Mapping[int, Coefficient], address_width: int, data_width: int):
-        self._codes, self._depth = codes, bank_depth(len(codes))
+        self._codes = codes
+        self._depth = 1 << max(1, (len(codes) - 1).bit_length())
         self._width = max(signed_width(shape_of(each.format)) for each in codes.values())
         super().__init__(
             {
@@ -50,49 +51,64 @@ class Banks(wiring.Component):
             }
         )
 
-    def _rows(self) -> list[Row]:
-        rows: list[Row] = [{}] * self._depth
-        for address, each in self._codes.items():
-            word, signed = each.format.word, each.format.signed
-            kept, sign = (1 << word - signed) - 1, signed << word - 1
-            rows[address % self._depth] = {"code": each.code, "kept": kept, "sign": sign}
+    def _built_in_rows(self) -> list[RomRow]:
+        """Each coefficient's code after a reset, and the masks that sign-extend a written one."""
+        rows: list[RomRow] = [{}] * self._depth
+        for address, coefficient in self._codes.items():
+            format = coefficient.format
+            rows[address % self._depth] = {
+                "code": coefficient.code,
+                "kept": format.max_code,
+                "sign": -format.min_code,
+            }
         return rows
 
     def elaborate(self, platform: Any) -> Module:
-        m, depth, width = Module(), self._depth, self._width
+        m = Module()
+        depth = self._depth
+        width = self._width
         first, last = min(self._codes), max(self._codes)
-        copy, banks = ram(m, "shadow", width, depth), ram(m, "banks", width, 2 * depth)
+        shadow = ram(m, "shadow", width, depth)
+        banks = ram(m, "banks", width, 2 * depth)
 
         index = Signal(range(depth), init=first % depth)
-        sweeping, swept, ending, writing = Signal(init=1), Signal(), Signal(), Signal()
+        sweeping = Signal(init=1, name=UNNAMED)
+        was_sweeping = Signal(name=UNNAMED)
+        was_at_end = Signal(name=UNNAMED)
+        writing = Signal(name=UNNAMED)
         at_end = sweeping & (index == last % depth)
         m.d.sync += [
-            sweeping.eq((sweeping & ~at_end) | self.release | (ending & self.restoring)),
-            swept.eq(sweeping),
-            ending.eq(at_end),
+            sweeping.eq((sweeping & ~at_end) | self.release | (was_at_end & self.restoring)),
+            was_sweeping.eq(sweeping),
+            was_at_end.eq(at_end),
             writing.eq(sweeping | (self.we & (self.addr >= first) & (self.addr <= last))),
-            self.restoring.eq(self.restoring & ~ending),
+            self.restoring.eq(self.restoring & ~was_at_end),
             self.busy.eq(self.release | (self.busy & (self.restoring | ~at_end))),
             self.active.eq(self.active ^ (self.swap | (at_end & self.restoring))),
         ]
         with m.If(sweeping):
             m.d.sync += index.eq(Mux(at_end, first % depth, index + 1))
 
-        # A write reaches the RAMs a clock later, so that it finds its format in the table.
+        # A write reaches the RAMs a clock later, so that it finds its format in the ROM.
         address = wire(m, Mux(sweeping, index, self.addr), index.shape(), "address")
-        fields = Table(m, "built_in", self._rows(), address)
-        written, spare = register(m, address, "written"), register(m, ~self.active, "spare")
+        fields = FieldRom(m, "built_in", self._built_in_rows(), address)
+        write_address = register(m, address, "written")
+        spare_bank = register(m, ~self.active, "spare")
         given = register(m, self.data, "given", Shape(width))
-        given_code = extended(m, given, fields["kept"], (given & fields["sign"]).any(), width)
-        kept, keep = copy.read_port(), copy.write_port()
-        read, write = banks.read_port(), banks.write_port()
+        given_code = sign_extended(m, given, fields["kept"], (given & fields["sign"]).any(), width)
+
+        recall = unnamed_read_port(shadow)
+        keep = shadow.write_port()
+        read = unnamed_read_port(banks)
+        write = banks.write_port()
+        code = Mux(self.restoring, fields["code"], Mux(was_sweeping, recall.data, given_code))
         m.d.comb += [
-            kept.addr.eq(index),
+            recall.addr.eq(index),
             keep.en.eq(writing),
-            keep.addr.eq(written),
-            keep.data.eq(Mux(self.restoring, fields["code"], Mux(swept, kept.data, given_code))),
+            keep.addr.eq(write_address),
+            keep.data.eq(code),
             write.en.eq(writing),
-            write.addr.eq(Cat(written, spare)),
+            write.addr.eq(Cat(write_address, spare_bank)),
             write.data.eq(keep.data),
             read.en.eq(self.read_en),
             read.addr.eq(Cat(self.read_addr, self.read_bank)),

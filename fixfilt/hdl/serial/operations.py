@@ -6,23 +6,19 @@ from fractions import Fraction
 
 from amaranth.hdl import Shape
 
-from fixfilt.fixed.bits import trailing_zeros
-from fixfilt.fixed.equations import INPUT, Block, Sum
+from fixfilt.fixed.bits import is_power_of_two, trailing_zeros
+from fixfilt.fixed.equations import INPUT, Block, Product, Sum
 from fixfilt.fixed.formats import Format, signed_bits
+from fixfilt.fixed.intervals import IntRange, product_range, sum_range
 from fixfilt.fixed.rounding import Overflow, Rounding, code_limits, divide
-from fixfilt.hdl.arithmetic import Span, shape_of
+from fixfilt.hdl.arithmetic import shape_of
 
-BY_SIGN = ("trunc", "half_away", "half_zero")
-
-
-def limits(shape: Shape) -> Span:
-    low = -(1 << shape.width - 1) if shape.signed else 0
-    return low, low + (1 << shape.width) - 1
+SIGN_DEPENDENT_ROUNDINGS = ("trunc", "half_away", "half_zero")
 
 
 def signed_width(shape: Shape) -> int:
     """The bits that hold `shape` in two's complement."""
-    return shape.width + (not shape.signed)
+    return shape.width if shape.signed else shape.width + 1
 
 
 @dataclass(frozen=True)
@@ -31,6 +27,12 @@ class Operand:
 
     name: str
     shape: Shape
+
+    @property
+    def span(self) -> IntRange:
+        width = self.shape.width
+        low = -(1 << (width - 1)) if self.shape.signed else 0
+        return low, low + (1 << width) - 1
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,9 @@ class Addend:
     variable: Operand | None = None
 
     @property
-    def span(self) -> Span:
-        codes = limits(self.variable.shape) if self.variable else (1,)
-        corners = [self.factor * a * b for a in codes for b in limits(self.signal.shape)]
-        return min(corners), max(corners)
-
-
-def _span(addends: Iterable[Addend]) -> Span:
-    spans = [addend.span for addend in addends]
-    return sum(low for low, _ in spans), sum(high for _, high in spans)
+    def span(self) -> IntRange:
+        codes = self.variable.span if self.variable else 1
+        return product_range(self.factor, self.signal.span, codes)
 
 
 @dataclass(frozen=True)
@@ -65,37 +61,37 @@ class Operation:
     overflow: Overflow = "wrap"
 
     @property
-    def span(self) -> Span:
-        return _span(self.addends)
+    def span(self) -> IntRange:
+        return sum_range(addend.span for addend in self.addends)
 
     @property
-    def rounded_span(self) -> Span:
+    def rounded_span(self) -> IntRange:
         low, high = (divide(end, 1 << self.dropped, self.rounding) for end in self.span)
         return low, high
 
     @property
     def rounds_by_sign(self) -> bool:
         """Whether the rounding depends on the sign of the sum, which takes a stage more."""
-        return bool(self.dropped) and self.rounding in BY_SIGN
+        return self.dropped > 0 and self.rounding in SIGN_DEPENDENT_ROUNDINGS
 
     @property
     def modular(self) -> bool:
-        """Whether the bits of the sum above the result's are of no account."""
+        """Whether the result is independent of the bits of the sum above its own."""
         return self.overflow == "wrap" and not self.rounds_by_sign
 
 
 @dataclass(frozen=True)
-class Listing:
+class OperationList:
     """What a serial engine computes for each sample."""
 
     input: Operand
     operations: tuple[Operation, ...]
     output: Operand
-    tail: Operation | None
-    """A last requantization of `output`. Logic of its own is quicker, and no larger."""
+    requantization: Operation | None
+    """A last change of format, after `output`. Logic of its own is quicker, and no larger."""
 
 
-def _merged(addends: Iterable[Addend]) -> tuple[Addend, ...]:
+def _like_terms_combined(addends: Iterable[Addend]) -> tuple[Addend, ...]:
     factors: dict[Addend, int] = {}
     for addend in addends:
         key = replace(addend, factor=1)
@@ -103,55 +99,65 @@ def _merged(addends: Iterable[Addend]) -> tuple[Addend, ...]:
     return tuple(replace(key, factor=factor) for key, factor in factors.items() if factor)
 
 
-def _operation(
-    result: Operand, addends: Sequence[Addend], dropped: int, rounding: Rounding, overflow: Overflow
-) -> Operation:
-    """The operation in lowest terms."""
-    common = min([dropped, *(trailing_zeros(addend.factor) for addend in addends)])
-    reduced = tuple(replace(addend, factor=addend.factor >> common) for addend in addends)
-    return Operation(result, reduced, dropped - common, rounding, overflow)
+def _in_lowest_terms(operation: Operation) -> Operation:
+    """Without the power of two that its factors and its divisor have in common."""
+    common = min([operation.dropped, *(trailing_zeros(each.factor) for each in operation.addends)])
+    addends = tuple(replace(each, factor=each.factor >> common) for each in operation.addends)
+    return replace(operation, addends=addends, dropped=operation.dropped - common)
 
 
-def _holding(name: str, span: Span) -> Operand:
+def _temporary(name: str, span: IntRange) -> Operand:
     return Operand(name, Shape(signed_bits(*span), True))
 
 
-def _divided(
+def _by_reciprocal(
     name: str, addends: tuple[Addend, ...], denominator: int
-) -> tuple[list[Operation], Addend, int]:
-    """Operations that give the quotient with guard bits; that quotient; and how many it has.
+) -> tuple[list[Operation], int]:
+    """Operations of which the last gives sum / denominator with guard bits, and how many those are.
 
-    Whole numbers and ties come out exactly. Any other quotient is at least one guard unit from
-    the nearest of those, and is off by less than that, so every mode then rounds it rightly.
+    The dividend times p/q, in lowest terms, is a multiple of 1/q. So it is either a multiple of 1/2
+    (a whole number or a tie), or at least 1/(2q) from any, and the last guard bit weighs no more
+    than that. The reciprocal has enough bits to err by less than half of that bit for any dividend,
+    and rounding the product adds at most another half. Multiples of 1/2 therefore come out exactly
+    and no other quotient reaches one, so each mode rounds the result as it would the exact value.
     """
     operations = []
-    if len(addends) > 1 or addends[0].variable:
-        dividend = _holding(f"{name}:dividend", _span(addends))
-        operations.append(Operation(dividend, addends))
-        addends = (Addend(dividend, 0, 1),)
-    (addend,) = addends
-    gain = Fraction(addend.factor, denominator)
-    guard = (2 * gain.denominator - 1).bit_length()
-    dropped = max(map(abs, limits(addend.signal.shape))).bit_length()
-    scaled = replace(addend, factor=round(gain * (1 << guard + dropped)))
-    draft = _operation(addend.signal, [scaled], dropped, "half_up", "wrap")
-    quotient = _holding(f"{name}:quotient", draft.rounded_span)
-    return [*operations, replace(draft, result=quotient)], Addend(quotient, 0, 1), guard
+    dividend = addends[0]
+    if len(addends) > 1 or dividend.variable:
+        total = _temporary(f"{name}:dividend", sum_range(addend.span for addend in addends))
+        operations.append(Operation(total, addends))
+        dividend = Addend(total, 0, 1)
+    gain = Fraction(dividend.factor, denominator)
+    guard_bits = (2 * gain.denominator - 1).bit_length()
+    dividend_bits = max(map(abs, dividend.signal.span)).bit_length()
+    product = replace(dividend, factor=round(gain * (1 << (guard_bits + dividend_bits))))
+    # The result is a placeholder until its range is known.
+    division = _in_lowest_terms(Operation(dividend.signal, (product,), dividend_bits, "half_up"))
+    quotient = _temporary(f"{name}:quotient", division.rounded_span)
+    operations.append(replace(division, result=quotient))
+    return operations, guard_bits
 
 
-def _lowered(total: Sum, result: Operand, addends: tuple[Addend, ...]) -> Iterator[Operation]:
-    equation, dropped = total.equation, trailing_zeros(total.denominator)
+def _equation_operations(
+    total: Sum, result: Operand, addends: tuple[Addend, ...]
+) -> Iterator[Operation]:
+    equation = total.equation
     least, greatest = code_limits(equation.format, equation.overflow)
     if not addends or least == greatest:
         yield Operation(result, ())
         return
-    if total.denominator != 1 << dropped:
-        steps, quotient, dropped = _divided(result.name, addends, total.denominator)
-        yield from steps
-        addends = (quotient,)
-    operation = _operation(result, addends, dropped, equation.rounding, equation.overflow)
+    if is_power_of_two(total.denominator):
+        dropped = trailing_zeros(total.denominator)
+    else:
+        division, dropped = _by_reciprocal(result.name, addends, total.denominator)
+        yield from division
+        addends = (Addend(division[-1].result, 0, 1),)
+    operation = Operation(result, addends, dropped, equation.rounding, equation.overflow)
+    operation = _in_lowest_terms(operation)
     low, high = operation.rounded_span
-    yield replace(operation, overflow="wrap") if least <= low and high <= greatest else operation
+    if least <= low and high <= greatest:  # It cannot overflow, and wrapping takes no logic.
+        operation = replace(operation, overflow="wrap")
+    yield operation
 
 
 def _is_copy(total: Sum) -> bool:
@@ -159,69 +165,79 @@ def _is_copy(total: Sum) -> bool:
     if len(total.products) != 1 or total.denominator != 1 or not total.always_fits:
         return False
     (product,) = total.products
-    return not product.delay and not product.variable and product.factor.bit_count() == 1
-
-
-def _block_operations(
-    block: Block, arriving: Addend, channels: int
-) -> tuple[list[Operation], Addend]:
-    """A block's operations, and what stands for its output."""
-    known = {INPUT: arriving}
-    for total in block.sums:
-        name = total.equation.name
-        if _is_copy(total):
-            source = known[total.products[0].signal]
-            known[name] = replace(source, factor=source.factor * total.products[0].factor)
-        else:
-            known[name] = Addend(_operand(block, name, total.equation.format), 0, 1)
-    operations: list[Operation] = []
-    for total in block.sums:
-        if not _is_copy(total):
-            # Channels take turns, so a delay of one sample is an age of `channels` transfers.
-            addends = _merged(
-                Addend(
-                    known[p.signal].signal,
-                    p.delay * channels,
-                    known[p.signal].factor * p.factor,
-                    _operand(block, p.variable.name, p.variable.format) if p.variable else None,
-                )
-                for p in total.products
-            )
-            operations += _lowered(total, known[total.equation.name].signal, addends)
-    return operations, known[block.equations[-1].name]
+    return not product.delay and not product.variable and is_power_of_two(abs(product.factor))
 
 
 def _operand(block: Block, name: str, format: Format) -> Operand:
     return Operand(block.path(name), shape_of(format))
 
 
-def _needed(operations: Mapping[Operand, Operation], output: Operand) -> list[Operation]:
-    found, waiting = set(), [output]
-    while waiting:
-        if (signal := waiting.pop()) in operations and signal not in found:
-            found.add(signal)
-            waiting += [addend.signal for addend in operations[signal].addends]
-    return [operation for signal, operation in operations.items() if signal in found]
+def _block_operations(block: Block, input: Addend, channels: int) -> tuple[list[Operation], Addend]:
+    """A block's operations and its output. A copy takes none: its readers read the original."""
+    signals = {INPUT: input}
+    for total in block.sums:
+        name = total.equation.name
+        if _is_copy(total):
+            (product,) = total.products
+            original = signals[product.signal]
+            signals[name] = replace(original, factor=original.factor * product.factor)
+        else:
+            signals[name] = Addend(_operand(block, name, total.equation.format), 0, 1)
+
+    def addend(product: Product) -> Addend:
+        source = signals[product.signal]
+        variable = None
+        if product.variable:
+            variable = _operand(block, product.variable.name, product.variable.format)
+        # Channels are interleaved, so a delay of one sample is an age of `channels` transfers.
+        age = product.delay * channels
+        return Addend(source.signal, age, source.factor * product.factor, variable)
+
+    operations: list[Operation] = []
+    for total in block.sums:
+        if not _is_copy(total):
+            addends = _like_terms_combined(map(addend, total.products))
+            operations += _equation_operations(total, signals[total.equation.name].signal, addends)
+    return operations, signals[block.equations[-1].name]
 
 
-def listing(blocks: Sequence[Block], channels: int) -> Listing:
+def _live_operations(by_result: Mapping[Operand, Operation], output: Operand) -> list[Operation]:
+    """Those that `output` depends on, in their order."""
+    live = set()
+    pending = [output]
+    while pending:
+        signal = pending.pop()
+        if signal in by_result and signal not in live:
+            live.add(signal)
+            pending += [addend.signal for addend in by_result[signal].addends]
+    return [operation for signal, operation in by_result.items() if signal in live]
+
+
+def _only_requantizes(operation: Operation) -> bool:
+    """Whether it takes the present value of one signal, times a positive power of two."""
+    if len(operation.addends) != 1:
+        return False
+    (addend,) = operation.addends
+    return is_power_of_two(addend.factor) and not addend.variable and not addend.age
+
+
+def operation_list(blocks: Sequence[Block], channels: int) -> OperationList:
     """The operations of consecutive blocks, without copies and without what nothing reads."""
     input = _operand(blocks[0], INPUT, blocks[0].input)
-    operations, arriving = [], Addend(input, 0, 1)
+    operations = []
+    value = Addend(input, 0, 1)
     for block in blocks:
-        more, arriving = _block_operations(block, arriving, channels)
-        operations += more
-    output = arriving.signal
-    if arriving.factor != 1 or output == input:
+        block_operations, value = _block_operations(block, value, channels)
+        operations += block_operations
+    output = value.signal
+    if value.factor != 1 or output == input:  # The output is a copy, which must be made after all.
         output = Operand(":output", shape_of(blocks[-1].output))
-        operations.append(Operation(output, (arriving,)))
+        operations.append(Operation(output, (value,)))
     by_result = {operation.result: operation for operation in operations}
-    operations, last = _needed(by_result, output), by_result[output]
-    is_read = any(addend.signal == output for each in operations for addend in each.addends)
-    if len(last.addends) == 1 and not is_read:
-        (only,) = last.addends
-        shifts = only.factor > 0 and only.factor.bit_count() == 1 and not only.variable
-        if shifts and not only.age and only.signal != input:
-            operations.remove(last)
-            return Listing(input, tuple(operations), only.signal, last)
-    return Listing(input, tuple(operations), output, None)
+    operations = _live_operations(by_result, output)
+    last = by_result[output]
+    is_fed_back = any(addend.signal == output for each in operations for addend in each.addends)
+    if _only_requantizes(last) and not is_fed_back and last.addends[0].signal != input:
+        operations.remove(last)
+        return OperationList(input, tuple(operations), last.addends[0].signal, last)
+    return OperationList(input, tuple(operations), output, None)

@@ -1,15 +1,15 @@
 """Small pieces of logic that the serial machine is made of."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from amaranth.hdl import Cat, Const, Module, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
-from fixfilt.fixed.formats import signed_bits
-from fixfilt.hdl.arithmetic import wire
+from fixfilt.hdl.arithmetic import span_shape, wire
 
-Row = Mapping[str, int | None]
-"""The fields of one word of a table. One that is None or absent may hold anything."""
+RomRow = Mapping[str, int | None]
+"""The fields of one word of a `FieldRom`. One that is None or absent is a don't-care."""
 
 
 def register(m: Module, value: Value, name: str, shape: Shape | None = None) -> Signal:
@@ -19,14 +19,15 @@ def register(m: Module, value: Value, name: str, shape: Shape | None = None) -> 
     return signal
 
 
-def later(m: Module, value: Value, clocks: int, name: str) -> Value:
-    """`value` some clocks later, for data."""
-    for _ in range(0 if isinstance(value, Const) else clocks):
-        value = register(m, value, name)
+def pipelined(m: Module, value: Value, clocks: int, name: str) -> Value:
+    """`value` some clocks later, for data. A constant needs no register."""
+    if not isinstance(value, Const):
+        for _ in range(clocks):
+            value = register(m, value, name)
     return value
 
 
-def flags(m: Module, value: Value, clocks: int, name: str) -> list[Value]:
+def pipelined_flag(m: Module, value: Value, clocks: int, name: str) -> list[Value]:
     """One bit as it is now, and 1 to `clocks` clocks later. A reset clears them."""
     line = Signal(clocks, name=name)
     m.d.sync += line.eq(Cat(value, line))
@@ -37,24 +38,25 @@ def select(index: Value, options: Sequence[Value]) -> Value:
     """options[index], for an index that is in range."""
     if len(options) == 1:
         return options[0]
-    bit = (len(options) - 1).bit_length() - 1
-    return Mux(index[bit], select(index, options[1 << bit :]), select(index, options[: 1 << bit]))
+    top_bit = (len(options) - 1).bit_length() - 1
+    half = 1 << top_bit
+    return Mux(index[top_bit], select(index, options[half:]), select(index, options[:half]))
 
 
-def extended(m: Module, value: Value, kept: Value, sign: Value, width: int) -> Value:
-    """The bits of `value` that are set in `kept`, and `sign` in all others."""
+def sign_extended(m: Module, value: Value, kept: Value, sign: Value, width: int) -> Value:
+    """The bits of `value` that are set in the mask `kept`, and `sign` in all others."""
     mask = wire(m, kept, Shape(width), "kept")
     return (value & mask) | (sign.replicate(width) & ~mask)
 
 
-def limb(word: Value, place: Value, top: Value, places: int, width: int) -> Value:
-    """Part of a signed word as `passes.Limb` describes it, in `width` signed bits."""
+def select_limb(word: Value, number: Value, is_top: Value, count: int, width: int) -> Value:
+    """One of the `count` limbs of a signed word (`splitting.Limb`), in `width` signed bits."""
     if len(word) <= width:
         return word
     padded = Cat(word, word[-1].replicate(width))
-    parts = [padded[number * (width - 1) :][:width] for number in range(places)]
-    chosen = select(place, parts)
-    return Cat(chosen[:-1], chosen[-1] & top).as_signed()
+    limbs = [padded[index * (width - 1) :][:width] for index in range(count)]
+    chosen = select(number, limbs)
+    return Cat(chosen[:-1], chosen[-1] & is_top).as_signed()
 
 
 def ram(m: Module, name: str, width: int, depth: int) -> Memory:
@@ -64,58 +66,68 @@ def ram(m: Module, name: str, width: int, depth: int) -> Memory:
     return memory
 
 
-def _shape(values: Sequence[int]) -> Shape:
-    low, high = min(values, default=0), max(values, default=0)
-    return Shape(signed_bits(low, high), True) if low < 0 else Shape(max(1, high.bit_length()))
+@dataclass
+class _BitColumn:
+    """One bit of every word of a ROM, as masks that have a bit for each row."""
+
+    cares: int
+    ones: int
 
 
-class Table:
-    """A ROM with named fields: `table[field]` is that of row `index`, a clock later.
+class FieldRom:
+    """A ROM with named fields: `rom[field]` is that of row `index`, a clock later.
 
-    Only distinct columns of bits are stored. A field that never changes is a constant, so that
-    synthesis removes whatever a program does not use.
+    Bits that agree wherever both matter share one column. A field that never changes is a constant,
+    so that synthesis removes whatever a microprogram does not use. In the Verilog, the wire of a
+    field is named `NAME_FIELD`.
     """
 
-    def __init__(self, m: Module, name: str, rows: Sequence[Row], index: Value) -> None:
-        self._columns: list[tuple[int, int]] = []  # As masks over the rows: known, and set.
-        places, self._fields = {}, dict[str, Value]()
+    def __init__(self, m: Module, name: str, rows: Sequence[RomRow], index: Value) -> None:
+        self._columns: list[_BitColumn] = []
+        self._fields: dict[str, Value] = {}
+        stored_fields = {}
         for field in dict.fromkeys(field for row in rows for field in row):
-            known = {
-                n: value for n, row in enumerate(rows) if (value := row.get(field)) is not None
+            values = {
+                number: value
+                for number, row in enumerate(rows)
+                if (value := row.get(field)) is not None
             }
-            values, care = list(known.values()), sum(1 << n for n in known)
-            shape = _shape(values)
-            if len(set(values)) < 2:
-                self._fields[field] = Const(values[0] if values else 0, shape)
-                continue
-            columns = [
-                sum((value >> bit & 1) << n for n, value in known.items())
-                for bit in range(shape.width)
-            ]
-            places[field] = shape, [self._place(care, ones) for ones in columns]
-        if not places:
+            low = min(values.values(), default=0)
+            high = max(values.values(), default=0)
+            shape = span_shape((low, high))
+            if low == high:
+                self._fields[field] = Const(low, shape)
+            else:
+                bits = [self._store_bit(values, bit) for bit in range(shape.width)]
+                stored_fields[field] = shape, bits
+        if not stored_fields:
             return
         words = [
-            sum((ones >> n & 1) << bit for bit, (_, ones) in enumerate(self._columns))
-            for n in range(len(rows))
+            sum(((column.ones >> number) & 1) << bit for bit, column in enumerate(self._columns))
+            for number in range(len(rows))
         ]
         m.submodules[name] = rom = Memory(shape=len(self._columns), depth=len(rows), init=words)
         port = rom.read_port()
         m.d.comb += port.addr.eq(index)
-        for field, (shape, bits) in places.items():
-            value = Cat(port.data[bit] if isinstance(bit, int) else bit for bit in bits)
-            self._fields[field] = wire(m, value, shape, f"{name}_{field}")
+        for field, (shape, bits) in stored_fields.items():
+            data = Cat(port.data[bit] if isinstance(bit, int) else bit for bit in bits)
+            self._fields[field] = wire(m, data, shape, f"{name}_{field}")
 
-    def _place(self, care: int, ones: int) -> int | Const:
-        """The column that agrees with `ones` in the rows of `care`."""
-        if ones in (0, care):
-            return Const(bool(ones), 1)
-        for number, (known, set_) in enumerate(self._columns):
-            if not (ones ^ set_) & care & known:
-                self._columns[number] = known | care, set_ | ones
+    def _store_bit(self, values: Mapping[int, int], bit: int) -> int | Const:
+        """The number of a column that holds this bit of `values`, by row; or the constant bit."""
+        cares = sum(1 << number for number in values)
+        ones = sum(((value >> bit) & 1) << number for number, value in values.items())
+        if ones in (0, cares):
+            return Const(ones != 0, 1)
+        for number, column in enumerate(self._columns):
+            conflicts = (ones ^ column.ones) & cares & column.cares
+            if not conflicts:
+                column.cares |= cares
+                column.ones |= ones
                 return number
-        self._columns.append((care, ones))
+        self._columns.append(_BitColumn(cares, ones))
         return len(self._columns) - 1
 
     def __getitem__(self, field: str) -> Value:
+        """A field that no row has is zero."""
         return self._fields.get(field, Const(0, 1))

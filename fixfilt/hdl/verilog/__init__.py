@@ -2,6 +2,9 @@
 
 Amaranth elaborates the core and its netlist is written out here, rather than through Yosys. So
 the text is the same on every machine, needs no lint waivers, and keeps the signals' names.
+
+`flatten` turns Amaranth's netlist into the simpler one of `gates`. `expressions` and `module` print
+that, and `header` the comment above it.
 """
 
 from fixfilt.fixed.datapath import Datapath

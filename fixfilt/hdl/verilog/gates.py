@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Bit = Literal[0, 1] | tuple["Word", int]
+"""A constant, or a word and an index into it."""
 Bits = tuple[Bit, ...]
 """The least significant first."""
 
@@ -29,7 +30,10 @@ class Ram:
 
 @dataclass(eq=False)
 class Word:
-    """The result of `op`: a Verilog operator, one of `SELECTS`, "input", "register" or "read"."""
+    """The result of `op`: a Verilog operator, one of `SELECTS`, "input", "register" or "read".
+
+    An operator with the prefix r is a reduction, and "s<" is a signed comparison.
+    """
 
     op: str
     width: int
@@ -53,16 +57,18 @@ class Word:
 
 
 def constant(number: int, width: int) -> Bits:
-    return tuple(1 if number >> index & 1 else 0 for index in range(width))
+    return tuple(1 if (number >> index) & 1 else 0 for index in range(width))
 
 
 def extremes(bits: Bits, signed: bool = False) -> tuple[int, int]:
     """The least and greatest value, as far as the constant bits tell."""
     low = high = 0
     for index, bit in enumerate(bits):
-        weight = -1 << index if signed and index == len(bits) - 1 else 1 << index
+        is_sign = signed and index == len(bits) - 1
+        weight = -(1 << index) if is_sign else 1 << index
         ends = [bit * weight] if isinstance(bit, int) else [0, weight]
-        low, high = low + min(ends), high + max(ends)
+        low += min(ends)
+        high += max(ends)
     return low, high
 
 
@@ -72,7 +78,11 @@ def value_of(bits: Bits) -> int | None:
 
 
 class Gates:
-    """`words` lists each operation after its operands; only registers look ahead."""
+    """Builds a netlist. Each operation returns the bits of its result, in a new word if need be.
+
+    `words` lists each word after its operands; only registers read later ones. New words get the
+    present `scope`.
+    """
 
     def __init__(self) -> None:
         self.words: list[Word] = []
@@ -84,24 +94,27 @@ class Gates:
         return word.bits
 
     def apply(self, op: str, width: int, *operands: Bits) -> Bits:
-        if width and (op, operands) not in self._made:
+        if not width:
+            return ()
+        if (op, operands) not in self._made:
             self._made[op, operands] = self.add(Word(op, width, operands, self.scope))
-        return self._made[op, operands] if width else ()
+        return self._made[op, operands]
 
     def invert(self, bits: Bits) -> Bits:
         if (number := value_of(bits)) is not None:
             return constant(~number, len(bits))
         inverse = self.apply("~", len(bits), bits)
-        self._made.setdefault(("~", (inverse,)), bits)
+        self._made.setdefault(("~", (inverse,)), bits)  # Inverting twice takes no logic.
         return inverse
 
     def bitwise(self, op: str, left: Bits, right: Bits) -> Bits:
         zeros, ones = constant(0, len(left)), constant(-1, len(left))
-        for one, other in ((left, right), (right, left)):
-            if one == (ones if op == "&" else zeros):
+        neutral = ones if op == "&" else zeros
+        for operand, other in ((left, right), (right, left)):
+            if operand == neutral:
                 return other
-            if one in (zeros, ones):
-                return self.invert(other) if op == "^" else one
+            if operand in (zeros, ones):
+                return self.invert(other) if op == "^" else operand
         return self.apply(op, len(left), left, right)
 
     def arithmetic(self, op: str, left: Bits, right: Bits) -> Bits:
@@ -110,57 +123,73 @@ class Gates:
             return constant({"+": a + b, "-": a - b, "*": a * b}[op], len(left))
         if op != "*" and b == 0:
             return left
-        return right if op == "+" and a == 0 else self.apply(op, len(left), left, right)
+        if op == "+" and a == 0:
+            return right
+        return self.apply(op, len(left), left, right)
 
     def reduce(self, op: str, bits: Bits) -> Bits:
         """The AND, OR or XOR of all bits."""
-        neutral = int(op == "&")
-        if op != "^" and 1 - neutral in bits:
-            return constant(1 - neutral, 1)
-        left = tuple(bit for bit in (bits if op == "^" else dict.fromkeys(bits)) if bit != neutral)
-        return self.apply(f"r{op}", 1, left) if left[1:] else left or constant(neutral, 1)
+        neutral = 1 if op == "&" else 0
+        if op != "^":
+            dominant = 1 - neutral
+            if dominant in bits:
+                return constant(dominant, 1)
+            bits = tuple(dict.fromkeys(bits))  # A repeated bit changes nothing.
+        bits = tuple(bit for bit in bits if bit != neutral)
+        if len(bits) > 1:
+            return self.apply(f"r{op}", 1, bits)
+        return bits or constant(neutral, 1)
 
     def equal(self, left: Bits, right: Bits) -> Bits:
-        pairs = [
-            pair for pair in dict.fromkeys(zip(left, right, strict=True)) if pair[0] != pair[1]
-        ]
-        if (0, 1) in pairs or (1, 0) in pairs or not pairs:
-            return FALSE if pairs else TRUE
-        left, right = zip(*pairs, strict=True)
-        if len(pairs) == 1:
+        distinct_pairs = dict.fromkeys(zip(left, right, strict=True))
+        open_pairs = [(one, other) for one, other in distinct_pairs if one != other]
+        if not open_pairs:
+            return TRUE
+        if (0, 1) in open_pairs or (1, 0) in open_pairs:
+            return FALSE
+        left, right = zip(*open_pairs, strict=True)
+        if len(open_pairs) == 1:
             return self.bitwise("^", left, self.invert(right))
         return self.apply("==", 1, left, right)
 
     def less(self, left: Bits, right: Bits, signed: bool) -> Bits:
-        (low, high), (least, greatest) = extremes(left, signed), extremes(right, signed)
-        if high < least or low >= greatest:
-            return TRUE if high < least else FALSE
+        left_low, left_high = extremes(left, signed)
+        right_low, right_high = extremes(right, signed)
+        if left_high < right_low:
+            return TRUE
+        if left_low >= right_high:
+            return FALSE
         return self.apply("s<" if signed else "<", 1, left, right)
 
     def select(self, condition: Bits, chosen: Bits, other: Bits, op: str = "?") -> Bits:
-        if condition in (TRUE, FALSE) or chosen == other:
-            return chosen if condition == TRUE else other
+        if condition == TRUE:
+            return chosen
+        if condition == FALSE or chosen == other:
+            return other
         return self.apply(op, len(chosen), condition, chosen, other)
 
-    def needed(self, outputs: Sequence[Bits]) -> list[Word]:
-        """The words that `outputs` depend on, each cut to the bits up to its highest in use."""
-        sizes: dict[Word, int] = {}
+    def prune(self, outputs: Sequence[Bits]) -> list[Word]:
+        """The words that `outputs` depend on. Each is narrowed to the bits in use, if it can be."""
+        widths: dict[Word, int] = {}
         pending = list(outputs)
         while pending:
-            for word, size in tops(pending.pop()).items():
-                if size > sizes.get(word, 0):
-                    if word.ram and word not in sizes:
-                        pending += (bits for port in word.ram.writes for bits in port)
-                    sizes[word] = word.width = size if word.op in _NARROWING else word.width
-                    pending += word.inputs
-        return [word for word in self.words if word in sizes]
+            for word, width in used_widths(pending.pop()).items():
+                if width <= widths.get(word, 0):
+                    continue
+                if word.ram and word not in widths:
+                    pending += (bits for port in word.ram.writes for bits in port)
+                if word.op in _NARROWING:
+                    word.width = width
+                widths[word] = word.width
+                pending += word.inputs
+        return [word for word in self.words if word in widths]
 
 
 def variable_bits(bits: Bits) -> Iterator[tuple[Word, int]]:
     return (bit for bit in bits if not isinstance(bit, int))
 
 
-def tops(bits: Bits) -> dict[Word, int]:
+def used_widths(bits: Bits) -> dict[Word, int]:
     """For each word among `bits`, one more than its highest index there."""
     found: dict[Word, int] = {}
     for word, index in variable_bits(bits):
