@@ -48,7 +48,9 @@ def rounding_error(rounding: Rounding, steps: int | None = None) -> RoundingErro
         variance += sign_bias**2
         sign_bias = Fraction(0)
     if steps is None:  # In the limit, each of these is a multiple of 1/2.
-        low, high, mean, sign_bias = (Fraction(round(2 * v), 2) for v in (low, high, mean, sign_bias))
+        low, high, mean, sign_bias = (
+            Fraction(round(2 * v), 2) for v in (low, high, mean, sign_bias)
+        )
     return RoundingError(low, high, mean, variance, sign_bias)
 
 

@@ -63,7 +63,9 @@ def network_of(datapath: Datapath) -> Network:
     for block in datapath.blocks:
         for total in block.sums:
             products = tuple(product for product in total.products if product.multiplier)
-            operands = (block_input if p.signal == INPUT else block.path(p.signal) for p in products)
+            operands = (
+                block_input if p.signal == INPUT else block.path(p.signal) for p in products
+            )
             path = block.path(total.equation.name)
             nodes[path] = NetworkNode(replace(total, products=products), tuple(operands))
         block_input = block.path(block.equations[-1].name)

@@ -6,7 +6,6 @@ finds none proves nothing.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,7 @@ def run_lengths(codes: Codes) -> list[list[int]] | None:
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    """An overflow stimulus: input codes from reset. The signal overflows first at the last of them."""
+    """An overflow stimulus: input codes from reset. The first overflow is at the last code."""
 
     codes: Codes = field(repr=False)
     rate: int | None = None

@@ -11,7 +11,7 @@ from math import gcd
 
 import numpy as np
 
-from fixfilt.analysis.bounds.network import wired
+from fixfilt.analysis.bounds.network import network_of
 from fixfilt.analysis.norms.impulse import IMPULSE, propagate
 from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY, Boxcar
@@ -57,7 +57,7 @@ def _mixture(errors: Sequence[RoundingError]) -> RoundingError:
 
 def quantizer_errors(datapath: Datapath, norms: L1Norms) -> dict[str, RoundingError]:
     """The error of each equation that rounds, for a broadband input that overflows nothing."""
-    nodes = wired(datapath)
+    nodes = network_of(datapath)
     phase_divisors = _phase_divisors(norms)
     # Every signal starts as always zero, which all numbers divide. The divisors only shrink, so
     # going round the feedback loops comes to an end.

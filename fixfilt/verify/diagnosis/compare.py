@@ -5,11 +5,10 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from fixfilt.errors import InputError
 from fixfilt.fixed.arrays import Codes
 from fixfilt.fixed.datapath import Datapath
+from fixfilt.model.stream import Samples
 from fixfilt.result import Result
 from fixfilt.verify.diagnosis.diagnose import Diagnosis, diagnose_streams, run_model
 from fixfilt.verify.diagnosis.offset import Streams
@@ -93,8 +92,8 @@ class Comparison(Result):
 
 def compare(
     datapath: Datapath,
-    x: ArrayLike,
-    captured: ArrayLike,
+    x: Samples,
+    captured: Samples,
     *,
     offset: int | None = None,
     warm_up: int = 0,

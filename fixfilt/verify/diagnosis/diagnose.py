@@ -3,14 +3,12 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.arrays import Codes, checked_codes, code_dtype
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_WORD
-from fixfilt.model.stream import input_codes
+from fixfilt.model.stream import Samples, input_codes
 from fixfilt.verify.diagnosis.causes import Cause, find_causes
 from fixfilt.verify.diagnosis.offset import Streams
 from fixfilt.verify.diagnosis.symptoms import describe
@@ -87,7 +85,7 @@ class Diagnosis:
 
 
 def diagnose(
-    datapath: Datapath, x: ArrayLike, observed: ArrayLike, *, offset: int | None = 0
+    datapath: Datapath, x: Samples, observed: Samples, *, offset: int | None = 0
 ) -> Diagnosis | None:
     """Explain how the codes `observed` differ from the model's for the codes `x`, if they do.
 
@@ -100,9 +98,7 @@ def diagnose(
     return diagnose_streams(datapath, model, codes, streams, offset, searched=searched)
 
 
-def run_model(
-    datapath: Datapath, x: ArrayLike, observed: ArrayLike
-) -> tuple[Variant, Codes, Streams]:
+def run_model(datapath: Datapath, x: Samples, observed: Samples) -> tuple[Variant, Codes, Streams]:
     """Check both arrays of codes. Returns the model, its input, and its output beside theirs."""
     channels = datapath.channels
     with located("the input"):
