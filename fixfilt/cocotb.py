@@ -51,7 +51,9 @@ class Scoreboard:
             there never was one.
 
     Example:
-        >>> @cocotb.test()  # doctest: +SKIP
+        >>> import cocotb
+        >>> from fixfilt.cocotb import Scoreboard
+        >>> @cocotb.test()
         ... async def stream(dut):
         ...     async with Scoreboard(fixfilt.load("tone.toml"), dut):
         ...         ...  # Start the clock, reset the core and send samples.

@@ -61,7 +61,7 @@ def assert_result(result, passed):
     assert isinstance(result, fixfilt.Result)
     assert result.passed is passed and bool(result) is passed
     assert json.loads(json.dumps(result.as_dict()))
-    assert repr(result) == str(result) and result.lines()
+    assert repr(result) == str(result) == "\n".join(result.lines())
     assert not str(result).startswith(("<", f"{type(result).__name__}("))
 
 

@@ -112,7 +112,7 @@ class Arithmetic:
             lines.append(f"sum = keep_low(sum, {format.word}, {int(format.signed)});")
         elif not total.always_fits:
             low, high = map(self._constant, code_limits(format, overflow))
-            lines.append(f"sum = confine(sum, {low}, {high});")
+            lines.append(f"sum = saturate(sum, {low}, {high});")
         return [*lines, f"{target} = {'sum' if is_wide(format) else 'narrow(sum)'};"]
 
     def _wide_rounding(self, total: Sum, largest: int) -> list[str]:

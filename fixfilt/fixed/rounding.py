@@ -46,7 +46,9 @@ def rounding_offsets(denominator: int, rounding: Rounding) -> tuple[int, int]:
 
     `half_even` gets the offsets of `half_up`: clear the result's last bit after a tie.
     """
-    up, tie_up, tie_down = denominator - 1, denominator // 2, (denominator - 1) // 2
+    up = denominator - 1
+    tie_up = denominator // 2
+    tie_down = (denominator - 1) // 2
     return {
         "floor": (0, 0),
         "ceil": (up, up),

@@ -17,7 +17,6 @@ at least its own interval apart. Verification measures the latency and the inter
 """
 
 import math
-import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -50,7 +49,7 @@ from fixfilt.hdl.rate_change import (
 from fixfilt.hdl.unit import UnitPlan
 from fixfilt.result import Result
 from fixfilt.structures.cic import is_cic
-from fixfilt.text import aligned, counted
+from fixfilt.text import counted
 
 _MAX_DELAY_WORDS = 1 << 22
 
@@ -59,22 +58,34 @@ _DescribedUnit = tuple[str, UnitPlan]
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Plan(Result):
-    """The timing and the architecture of a core. A transfer is one sample of one channel."""
+    """The timing and the architecture of a core. A transfer is one sample of one channel.
+
+    Attributes:
+        latency: Clocks from a transfer into the idle core until the first output that it causes.
+        clocks_per_sample: The initiation interval. Transfers so far apart never wait, as long as
+            the output is ready.
+        startup: Clocks after a reset before `latency` and `clocks_per_sample` hold.
+        multipliers: DSP blocks of the target's `dsp_width`. Synthesis may turn small ones into
+            logic.
+        architectures: One for each stage: "parallel", "serial", "cic", or "none" if it at most
+            changes the rate and the format.
+        least_clock: The minimum clock, in hertz, at which the core keeps up with the sample rate.
+        caution: A timing warning, if the estimated Fmax is below the target's `clock`; or None.
+
+    Example:
+        >>> cic = fixfilt.stages.CicInterpolator(order=2, rate=8)
+        >>> plan = fixfilt.create(cic, sample_rate=1000, input="s8/7").plan()
+        >>> plan.clocks_per_sample, plan.least_clock, plan.multipliers
+        (8, 8000.0, 0)
+    """
 
     latency: int
-    """Clocks from a transfer into the idle core until the first output that it causes is valid."""
     clocks_per_sample: int
-    """The initiation interval: transfers so far apart never wait, while the output is ready."""
     startup: int
-    """Clocks after a reset before `latency` and `clocks_per_sample` hold."""
     multipliers: int
-    """DSP blocks of the target's `dsp_width`. Synthesis may turn small ones into logic."""
     architectures: tuple[Architecture, ...]
-    """One for each stage; "none" if it at most changes the rate and the format."""
     least_clock: float
-    """The minimum clock, in hertz, at which this core keeps up with the sample rate."""
     caution: str | None
-    """A timing warning, if the estimated Fmax is below the target's `clock`."""
     units: tuple[_DescribedUnit, ...] = field(repr=False, compare=False)
     """The chain from input to output, each unit with a few words on what it is."""
 
@@ -83,28 +94,14 @@ class Plan(Result):
         return values | {"architectures": list(self.architectures)}
 
     def lines(self) -> list[str]:
-        """The plan as a table."""
-        interval = f"{counted(self.clocks_per_sample, 'clock')} a sample"
-        if self.startup:
-            interval += f", from {counted(self.startup, 'clock')} after a reset"
-        rows = [
-            ("architecture", ", ".join(self.architectures)),
-            ("latency", counted(self.latency, "clock")),
-            ("initiation interval", interval),
-            ("minimum clock", f"{self.least_clock:.10g} Hz"),
-            ("multipliers", str(self.multipliers)),
-        ]
-        if self.caution:
-            rows.append(("timing warning", self.caution))
-        return textwrap.dedent(aligned(rows)).splitlines()
-
-    def __str__(self) -> str:
-        caution = f". {self.caution}" if self.caution else ""
-        return (
+        line = (
             f"{', '.join(self.architectures)}; latency {counted(self.latency, 'clock')}, "
             f"{counted(self.clocks_per_sample, 'clock')} a sample, "
-            f"{counted(self.multipliers, 'multiplier')}{caution}"
+            f"{counted(self.multipliers, 'multiplier')}"
         )
+        if self.caution:
+            line += f". {self.caution}"
+        return [line]
 
 
 def _check_delays(datapath: Datapath) -> None:

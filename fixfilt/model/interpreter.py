@@ -27,12 +27,15 @@ class Interpreter:
     """Slow and plain. The compiled kernel and the hardware are tested against it."""
 
     def __init__(self, datapath: Datapath, channels: int, probes: Sequence[str]) -> None:
-        self._datapath, self._count, self._probes = datapath, channels, probes
+        self._datapath = datapath
+        self._channel_count = channels
+        self._probes = probes
         self.reset()
 
     def reset(self) -> None:
-        self._steps, self._consumed = self._datapath.steps, 0
-        self._channels = [_Channel(self._datapath) for _ in range(self._count)]
+        self._steps = self._datapath.steps
+        self._consumed = 0
+        self._channels = [_Channel(self._datapath) for _ in range(self._channel_count)]
         self._overflows = dict.fromkeys(self._datapath.signals, 0)
 
     def set_coefficients(self, codes: Mapping[str, int]) -> None:
@@ -73,7 +76,8 @@ class Interpreter:
     ) -> int:
         now = {INPUT: x}
         for total in block.sums:
-            equation, exact = total.equation, 0
+            equation = total.equation
+            exact = 0
             for product in total.products:
                 if product.delay:
                     operand = channel.past[block.path(product.signal)][-product.delay]
@@ -81,7 +85,8 @@ class Interpreter:
                     operand = now[product.signal]
                 exact += product.multiplier * operand
             rounded = divide(exact, total.denominator, equation.rounding)
-            code = now[equation.name] = handle_overflow(rounded, equation.format, equation.overflow)
+            code = handle_overflow(rounded, equation.format, equation.overflow)
+            now[equation.name] = code
             path = block.path(equation.name)
             if code != rounded and not equation.modular:
                 self._overflows[path] += 1

@@ -123,13 +123,16 @@ class StageBuilder:
             except InputError:
                 break
             if check_scheme(built.quantized, scheme, rate).passed:
-                self.keys, self.prototype, self.built = keys, prototype, built
+                self.keys = keys
+                self.prototype = prototype
+                self.built = built
                 return
         note = f"with the stated coefficients it {check}: widen them, or leave them out"
         self.built = replace(self.built, choices=(*self.built.choices, note))
 
     def _with_outputs(self, steps: list[DraftStep]) -> list[DraftStep]:
-        spec, context = self._spec, self.context
+        spec = self._spec
+        context = self.context
         steps = [self._with_modes(step) if isinstance(step, Draft) else step for step in steps]
         if self.keys.output:
             output = Node("y", (Term(INPUT),), self.keys.output, context.rounding, context.overflow)

@@ -334,7 +334,7 @@ def _ranked(search: _PairSearch, type: str) -> Iterator[tuple[list[float], Pair]
     left = np.lexsort(keys.T[::-1])
     while len(left):
         best, left = left[0], left[1:]
-        if pair := search.pair(loops[best]):
+        if (pair := search.pair(loops[best])) is not None:
             yield keys[best].tolist(), pair
             # Keep only the loops that beat this one in some respect.
             left = left[(merits[left] < merits[best]).any(axis=1)]

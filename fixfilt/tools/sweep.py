@@ -155,7 +155,8 @@ def _missing_bits(datapath: Datapath, stages: tuple[int, ...], state: Format) ->
 
 
 def _figures(datapath: Datapath, row: SweepRow) -> SweepRow:
-    found, noise = bounds(datapath), predict_noise(datapath)
+    found = bounds(datapath)
+    noise = predict_noise(datapath)
     rated = zip(datapath.stages, datapath.stage_rates, strict=False)
     schemes = [check_scheme(s.quantized, s.scheme, rate).passed for s, rate in rated if s.scheme]
     return replace(

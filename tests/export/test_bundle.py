@@ -8,7 +8,7 @@ from fixfilt.export.bundle import KINDS
 from fixfilt.version import __version__
 
 COMMENTS = {
-    ".v": r"//.*",
+    ".v": r"//.*|(?s:/\*.*?\*/)",
     ".sv": r"//.*",
     ".hex": r"//.*",
     ".c": r"(?s)/\*.*?\*/",

@@ -11,7 +11,7 @@ from fixfilt.fixed.formats import Format
 from fixfilt.fixed.rounding import OVERFLOWS, ROUNDINGS
 from fixfilt.model.interpreter import Interpreter
 from fixfilt.model.llvm import compiled
-from fixfilt.model.llvm.codegen import fits_abreast
+from fixfilt.model.llvm.codegen import fits_section_simd
 from fixfilt.model.llvm.compiled import Compiled
 from fixfilt.model.stream import Model
 from tests.activity import CORNERS, assert_corners, draw_until, is_active, traced
@@ -103,7 +103,7 @@ def like_blocks(seed, rng):
     """Blocks with the same equations and modes, and formats and weights of their own."""
     names = ["x", "v", "y"] if seed % 2 else ["x", "y"]
     modes = [(rng.choice(ROUNDINGS), rng.choice(OVERFLOWS), rng.random() < 0.8) for _ in names]
-    blocks, arriving = [], Format(True, 12, 11)
+    blocks, block_input = [], Format(True, 12, 11)
     for number in range(rng.randint(3, 11)):
         equations = []
         for index, name in enumerate(names[1:], 1):
@@ -116,17 +116,17 @@ def like_blocks(seed, rng):
             terms.append(Term(name, 1, Fraction(1, 2**bits)))
             format = Format(signed, word, word - rng.randint(1, 2))
             equations.append(Equation(name, tuple(terms), format, rounding, overflow))
-        blocks.append(Block(f"b{number}", arriving, tuple(equations)))
-        arriving = blocks[-1].output
+        blocks.append(Block(f"b{number}", block_input, tuple(equations)))
+        block_input = blocks[-1].output
     return datapath_of(*blocks, *[Downsample(3)] * (seed % 4 == 0))
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_sections_abreast_take_over_in_mid_stream(seed, monkeypatch):
+def test_sections_in_one_vector_take_over_in_mid_stream(seed, monkeypatch):
     monkeypatch.setattr(compiled, "_LONG_RUN", 20 * (seed % 3 == 0))
     rng, x = random.Random(seed), random_codes(Format(True, 12, 11), 200, seed)
     datapath = draw_until(lambda each: is_active(each, x), lambda: like_blocks(seed, rng))
-    assert fits_abreast(datapath, ())
+    assert fits_section_simd(datapath, ())
     fast, plain = (Model(datapath, engine=e, warn=False) for e in ("compiled", "python"))
     for block in np.split(x, [9, 30, 31, 33, 36, 40, 45, 90]):
         assert_same(fast, plain, block)

@@ -108,7 +108,7 @@ def offset_noise(datapath: Datapath, rng: np.random.Generator, frames: int, colu
     shape = (columns, frames)
     if datapath.pdm:
         density = rng.integers(64, 192, (columns, 1), np.uint8)
-        return ((rng.integers(0, 256, shape, np.uint8) < density) * 2 - 1).T
+        return np.where(rng.integers(0, 256, shape, np.uint8) < density, 1, -1).T
     low, high = datapath.input_codes
     amplitude = (high - low) // 8
     if amplitude:

@@ -11,13 +11,13 @@ import numpy as np
 from fixfilt.errors import InputError
 from fixfilt.fixed.limits import MAX_SPEC_BYTES
 
-Number = int | float | complex
+Scalar = int | float | complex
 
 
 @dataclass
 class Array:
     name: str = ""
-    rows: list[list[Number]] = field(default_factory=list)
+    rows: list[list[Scalar]] = field(default_factory=list)
     c_type: str = ""
     """The element type, if it is declared in C."""
     columns: tuple[str, ...] = ()
@@ -25,7 +25,7 @@ class Array:
     numeric: bool = True
 
     @property
-    def flat(self) -> list[Number]:
+    def flat(self) -> list[Scalar]:
         return [number for row in self.rows for number in row]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from fixfilt.errors import InputError, located, suggest
-from fixfilt.files.coefficients.arrays import Array, Number, binary_arrays, json_arrays
+from fixfilt.files.coefficients.arrays import Array, Scalar, binary_arrays, json_arrays
 from fixfilt.files.coefficients.listing import text_arrays
 from fixfilt.files.text import read_text, unreadable
 from fixfilt.fixed.limits import MAX_SPEC_BYTES
@@ -48,7 +48,7 @@ def _ask(problem: str) -> InputError:
     return InputError(f"{problem}. Set `convention`: {choices}.")
 
 
-def _vector(array: Array) -> list[Number]:
+def _vector(array: Array) -> list[Scalar]:
     if len(array.rows) > 1 and any(len(row) > 1 for row in array.rows):
         raise InputError(
             f"`{array.name}` has several rows and columns. Give one row, or use `sos`."
@@ -56,13 +56,13 @@ def _vector(array: Array) -> list[Number]:
     return array.flat
 
 
-def _scalar(array: Array) -> Number:
+def _scalar(array: Array) -> Scalar:
     if len(array.flat) != 1:
         raise InputError(f"`{array.name}` has {len(array.flat)} numbers. Give one.")
     return array.flat[0]
 
 
-def _split(rows: Sequence[Sequence[Number]], size: int) -> list[Sequence[Number]]:
+def _split(rows: Sequence[Sequence[Scalar]], size: int) -> list[Sequence[Scalar]]:
     """Rows of `size`, from those or from one long row or column."""
     flat = [number for row in rows for number in row]
     if len(flat) % size or not (len(rows) == 1 or {len(row) for row in rows} in ({1}, {size})):
@@ -71,7 +71,7 @@ def _split(rows: Sequence[Sequence[Number]], size: int) -> list[Sequence[Number]
     return [flat[start : start + size] for start in range(0, len(flat), size)]
 
 
-def _sections(rows: Sequence[Sequence[Number]]) -> BiquadKeys:
+def _sections(rows: Sequence[Sequence[Scalar]]) -> BiquadKeys:
     """Rows of six, and below them MATLAB's gains if there are any."""
     count = next((i for i, row in enumerate(rows) if len(row) != 6), len(rows))
     below = rows[count:]

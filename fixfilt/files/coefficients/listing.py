@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from fixfilt.errors import InputError
-from fixfilt.files.coefficients.arrays import Array, Number
+from fixfilt.files.coefficients.arrays import Array, Scalar
 from fixfilt.files.numerals import NUMBER, decimal_mark, parse_decimal
 
 _COMMENT = re.compile(r"(?s:/\*.*?\*/)|//.*|[%#](?!define\b)(?!\w*[/!?]).*")
@@ -19,7 +19,7 @@ _COLUMNS = re.compile(r"(?i)[ab]_?[012]|g|gain|scale")
 _REMEDY = "Write numbers with a decimal point and no thousands separator."
 
 
-def _number(cell: str, mark: str) -> Number | None:
+def _number(cell: str, mark: str) -> Scalar | None:
     if _COMPLEX.fullmatch(cell):
         return complex(cell.replace("i", "j"))
     exact = parse_decimal(cell, mark)
@@ -36,7 +36,7 @@ def _joined(text: str) -> str:
 # Source code
 
 
-def _literal(cell: str, name: str, c_type: str) -> Number:
+def _literal(cell: str, name: str, c_type: str) -> Scalar:
     if re.fullmatch(r"(?i)[-+]?0x[0-9a-f]{1,8}[ul]*", cell):
         code = int(cell.rstrip("uUlL"), 16)
         word = 16 if re.search("15|16", c_type) else 32
@@ -61,7 +61,7 @@ def _body(text: str, start: int, name: str) -> str:
     raise InputError(f"the brackets of `{name}` are not closed. Check that the file is whole.")
 
 
-def _rows(body: str, name: str, c_type: str) -> list[list[Number]]:
+def _rows(body: str, name: str, c_type: str) -> list[list[Scalar]]:
     body = re.sub(
         r"\((?:q15|q31|int16|int32|float32)_t\)", "", re.sub(r"\.\.\.[ \t]*\n", " ", body)
     )

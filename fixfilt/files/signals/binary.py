@@ -182,7 +182,9 @@ def read_npy(request: ReadRequest) -> Iterator[Chunk]:
 
 
 def _check_sound(request: ReadRequest, sound: Any) -> None:
-    format, options, rate = request.format, request.options, request.sample_rate
+    format = request.format
+    options = request.options
+    rate = request.sample_rate
     if rate is not None and sound.samplerate != round(rate):
         request.note(
             f"its sample rate is {sound.samplerate} Hz, but the spec's is {float(rate):.10g} Hz. "

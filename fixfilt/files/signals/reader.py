@@ -109,7 +109,7 @@ class Signal:
                     "share. Give one column for each channel, or whole frames.",
                     (str(request.path),),
                 )
-            request.note(f"its one column is read as {channels} channels that take turns.")
+            request.note(f"its one column is read as {channels} interleaved channels.")
 
     def stored(self) -> Codes:
         """All the codes as the file has them: one column, or one for each channel."""

@@ -28,7 +28,25 @@ class Route:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Synthesis(Result):
-    """The size of a core on one FPGA family, and its clock if it was routed."""
+    """The size of a core on one FPGA family, and its Fmax if it was routed.
+
+    Attributes:
+        passed: False only if `mhz` is below the spec's `clock`.
+        logic: The count of `logic_unit`: logic cells after packing, or LUTs.
+        flip_flops: The count of flip-flops. `dsps`, `block_rams` and `lut_rams` count likewise.
+        mhz: The Fmax, as the median over the seeds. None if the core was not routed.
+        critical_path: The nets on the longest path, each with its arrival time.
+        cells: The count of every kind of cell in Yosys's netlist.
+        required_mhz: The spec's `clock`, or None.
+        notes: What the counts leave out.
+        netlist: Verilog made of the family's cells.
+
+    Example:
+        >>> design = fixfilt.create({"type": "lpf1", "alpha": 0.5}, sample_rate=1000, input="s8/7")
+        >>> result = design.synthesize("ice40", seeds=())
+        >>> result.dsps, result.mhz, result.flip_flops > 0
+        (0, None, True)
+    """
 
     name: str
     target: str
@@ -40,15 +58,11 @@ class Synthesis(Result):
     block_rams: int
     lut_rams: int
     cells: Mapping[str, int]
-    """Every kind of cell in Yosys's netlist."""
     routes: tuple[Route, ...]
     required_mhz: float | None
-    """The spec's `clock`."""
     notes: tuple[str, ...]
-    """What the figures leave out."""
     tools: tuple[str, ...]
     netlist: str = field(repr=False)
-    """Verilog made of the family's cells."""
 
     @property
     def mhz(self) -> float | None:

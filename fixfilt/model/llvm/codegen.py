@@ -21,9 +21,10 @@ from fixfilt.fixed.equations import Block, Downsample, Step, Upsample
 from fixfilt.model.llvm.blocks import Kernel
 from fixfilt.model.llvm.emitter import I64, POINTER, Builder, integer, like, words
 from fixfilt.model.llvm.quantizer import sum_bits
-from fixfilt.model.llvm.simd import Abreast, groups
+from fixfilt.model.llvm.simd import SectionVector, groups
 
 _UNROLL = 8
+_MOST_UNROLLED_PRODUCTS = 12
 
 
 def fits_lanes(datapath: Datapath) -> bool:
@@ -34,14 +35,13 @@ def fits_lanes(datapath: Datapath) -> bool:
 
 def _leading(datapath: Datapath) -> list[Block]:
     """The blocks before the first change of rate, which can overlap in time."""
-    if len(datapath.steps) == len(datapath.blocks) == 2 and not any(
-        datapath.blocks[1].depths.values()
-    ):
+    has_two_blocks = len(datapath.steps) == len(datapath.blocks) == 2
+    if has_two_blocks and not any(datapath.blocks[1].depths.values()):
         return [datapath.blocks[0]]  # A lone section: its output's rounding hides in its latency.
     return cast(list[Block], [*takewhile(lambda step: isinstance(step, Block), datapath.steps)])
 
 
-def fits_abreast(datapath: Datapath, probes: Sequence[str]) -> bool:
+def fits_section_simd(datapath: Datapath, probes: Sequence[str]) -> bool:
     """Whether sections of one channel can share a vector."""
     return any(len(group) > 1 for group in groups(_leading(datapath), probes))
 
@@ -53,133 +53,158 @@ class Source:
 
 
 def generate(
-    datapath: Datapath, channels: int, lanes: int, probes: Sequence[str], abreast: bool = False
+    datapath: Datapath, channels: int, lanes: int, probes: Sequence[str], section_simd: bool = False
 ) -> Source:
-    """With `abreast` the kernel is faster and takes longer to compile. Its state is the same."""
+    """With `section_simd`, the kernel is faster but slower to compile. Its state is the same."""
     kernel = Kernel(datapath, channels, lanes, probes)
-    _Loops(kernel).write(abreast)
-    _add_branch(kernel)
+    _Loops(kernel).write(section_simd)
+    _add_trials(kernel)
     return Source(str(kernel.function.module), kernel.state_words)
 
 
-def _add_branch(kernel: Kernel) -> None:
+def _add_trials(kernel: Kernel) -> None:
     """A second function, which runs the kernel on many inputs, each from the same state."""
     signature = ir.FunctionType(ir.VoidType(), [*[I64] * 4, *[POINTER] * 5])
-    function = ir.Function(kernel.function.module, signature, "branch")
+    function = ir.Function(kernel.function.module, signature, "trials")
     trials, count, input_words, results, input, state, scratch, shared, outputs = function.args
     b = Builder(function.append_basic_block())
     with b.loop(trials) as trial:
         if kernel.state_words:
             with b.loop(I64(kernel.state_words)) as word:
                 b.store(b.load(b.at(state, word), typ=I64), b.at(scratch, word))
-        samples, homes = (
-            b.at(input, b.mul(trial, input_words)),
-            b.at(outputs, b.mul(trial, results)),
-        )
-        b.call(kernel.function, [samples, count, scratch, shared, homes])
+        samples = b.at(input, b.mul(trial, input_words))
+        buffers = b.at(outputs, b.mul(trial, results))
+        b.call(kernel.function, [samples, count, scratch, shared, buffers])
     b.ret_void()
 
 
 class _Loops:
-    def __init__(self, kernel: Kernel) -> None:
-        self.kernel, self.b, self.count = kernel, kernel.b, kernel.count
-        self.format, self.leading = kernel.datapath.input, _leading(kernel.datapath)
-        self.rest = kernel.datapath.steps[len(self.leading) :]
-        self.seen: dict[str, Any] = {}
-        self.between = [kernel.variable(kernel.holder(block.input)) for block in self.leading[1:]]
+    """Writes a kernel's loop over its input, in whichever of three ways suits the datapath."""
 
-    def write(self, abreast: bool) -> None:
-        b, after = self.b, next(iter(self.rest), None)
-        light = sum(len(total.products) for block in self.leading for total in block.sums) <= 12
-        if light and isinstance(after, Downsample) and after.factor > _UNROLL:
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self.b = kernel.b
+        self.count = kernel.count
+        self.format = kernel.datapath.input
+        self.leading = _leading(kernel.datapath)
+        self.rest = kernel.datapath.steps[len(self.leading) :]
+        self.seen: dict[str, Any] = {}  # by LLVM type: see `checked`
+        # The sample that waits in front of each leading block but the first.
+        self.between = [
+            kernel.variable(kernel.storage_type(block.input)) for block in self.leading[1:]
+        ]
+
+    def write(self, section_simd: bool) -> None:
+        b = self.b
+        products = sum(len(total.products) for block in self.leading for total in block.sums)
+        following = self.rest[0] if self.rest else None
+        drops_many = isinstance(following, Downsample) and following.factor > _UNROLL
+        if drops_many and products <= _MOST_UNROLLED_PRODUCTS:
             self.decimating_loop()
-        elif abreast:
-            self.abreast_loop()
+        elif section_simd:
+            self.section_simd_loop()
         else:
             with b.loop(b.add(self.count, I64(len(self.between)))) as n:
-                self.skewed_turn(n)
-        stray = I64(0)
+                self.skewed_iteration(n)
+        out_of_range = I64(0)
         for seen in map(b.load, self.seen.values()):
             outside = b.icmp_unsigned(">", seen, like(seen, (1 << self.format.word) - 1))
-            stray = b.or_(stray, b.zext(b.mask(outside), I64))
-        self.kernel.finish(stray)
+            out_of_range = b.or_(out_of_range, b.zext(b.mask(outside), I64))
+        self.kernel.finish(out_of_range)
 
     def address(self, n: Any) -> Any:
-        b, kernel = self.b, self.kernel
-        return b.at(kernel.input, b.mul(b.mul(n, kernel.stride), I64(words(self.format))))
+        sample = self.b.mul(n, self.kernel.stride)
+        return self.b.at(self.kernel.input, self.b.mul(sample, I64(words(self.format))))
 
     def load(self, n: Any) -> Any:
-        return self.b.load(self.address(n), typ=self.kernel.holder(self.format), align=8)
+        return self.b.load(self.address(n), typ=self.kernel.storage_type(self.format), align=8)
 
     def checked(self, x: Any) -> Any:
-        """`x`, once its distance from the least code is among the bits that were seen."""
-        b, type = self.b, str(x.type)
+        """Returns `x`, and ORs its distance from the least code into `seen`.
+
+        That distance fits the input's word if and only if `x` is in range. So one test of `seen` at
+        the end checks every sample.
+        """
+        b = self.b
+        type = str(x.type)
         if type not in self.seen:
             self.seen[type] = self.kernel.variable(x.type)
         offset = b.sub(x, like(x, self.format.min_code))
         b.store(b.or_(b.load(self.seen[type]), offset), self.seen[type])
         return x
 
-    def arriving(self, lag: int, n: Any) -> Any:
+    def block_input(self, lag: int, n: Any) -> Any:
+        """For leading block number `lag`, which works that many samples behind the input."""
         return self.b.load(self.between[lag - 1]) if lag else self.checked(self.load(n))
 
-    def hand_on(self, lag: int, y: Any) -> None:
+    def pass_on(self, lag: int, y: Any) -> None:
         if lag < len(self.between):
             self.b.store(y, self.between[lag])
         else:
             self.chain(self.rest, y)
 
-    def skewed_turn(self, n: Any) -> None:
+    def skewed_iteration(self, n: Any) -> None:
         """Each leading block works one sample behind the block before it.
 
-        The blocks then do not wait for each other within a turn, and the processor overlaps them.
+        The blocks then do not wait for each other within an iteration, so the CPU overlaps them.
         """
         b = self.b
         for lag in reversed(range(len(self.between) + 1)):
             active = b.icmp_unsigned("<", b.sub(n, I64(lag)), self.count)
             with b.if_then(active, likely=True) if self.between else nullcontext():
-                x = self.arriving(lag, n)
-                self.hand_on(lag, self.kernel.block(self.leading[lag], x) if self.leading else x)
+                x = self.block_input(lag, n)
+                if self.leading:
+                    x = self.kernel.block(self.leading[lag], x)
+                self.pass_on(lag, x)
 
-    def abreast_loop(self) -> None:
-        """Skewed turns fill and drain the chain. In between, groups of blocks run in vectors."""
-        b, lags, position = self.b, len(self.between), self.kernel.variable(I64)
-        edge, done = b.append_basic_block(), b.append_basic_block()
+    def section_simd_loop(self) -> None:
+        """Skewed iterations fill and drain the chain. Between them, blocks share vectors."""
+        b = self.b
+        lags = len(self.between)
+        position = self.kernel.variable(I64)
+        edge = b.append_basic_block()
+        done = b.append_basic_block()
         b.branch(edge)
         b.position_at_end(edge)
-        self.skewed_turn(b.load(position))
+        self.skewed_iteration(b.load(position))
         b.store(b.add(b.load(position), I64(1)), position)
         full = b.icmp_unsigned("==", b.load(position), I64(lags))
         with b.if_then(b.and_(full, b.icmp_unsigned(">", self.count, I64(lags)))):
-            self.full_turns()
+            self.vector_iterations()
             b.store(self.count, position)
         more = b.icmp_unsigned("<", b.load(position), b.add(self.count, I64(lags)))
         b.cbranch(more, edge, done)
         b.position_at_end(done)
 
-    def full_turns(self) -> None:
-        units, first = [], 0
+    def vector_iterations(self) -> None:
+        units = []
+        first = 0
         for group in groups(self.leading, self.kernel.probes):
             last = first + len(group) - 1
-            vector = Abreast(self.kernel, group, self.between[first:last]) if group[1:] else None
+            vector = None
+            if len(group) > 1:
+                vector = SectionVector(self.kernel, group, self.between[first:last])
             units.append((first, last, vector))
             first = last + 1
         with self.b.loop(self.count, start=len(self.between)) as n:
             for first, last, vector in reversed(units):
-                x = self.arriving(first, n)
+                x = self.block_input(first, n)
                 y = vector.step(x) if vector else self.kernel.block(self.leading[first], x)
-                self.hand_on(last, y)
+                self.pass_on(last, y)
         for _, _, vector in units:
             if vector:
-                vector.give_back()
+                vector.store_state()
 
     def decimating_loop(self) -> None:
         """Run the few operations before a decimation unrolled, while no output is due."""
-        b, position, skip = self.b, self.kernel.variable(I64), self.phase(self.rest)
+        b = self.b
+        position = self.kernel.variable(I64)
+        skip = self.phase(self.rest)
         test, unrolled, single, done = (b.append_basic_block() for _ in range(4))
         b.branch(test)
         b.position_at_end(test)
-        n, left = b.load(position), b.load(skip)
+        n = b.load(position)
+        left = b.load(skip)
         room = b.icmp_unsigned("<", b.add(n, I64(_UNROLL)), self.count)
         b.cbranch(b.and_(room, b.icmp_unsigned(">=", left, I64(_UNROLL))), unrolled, single)
         b.position_at_end(unrolled)
@@ -189,7 +214,8 @@ class _Loops:
             self.checked(b.load(self.address(n), typ=integer(64, _UNROLL), align=8))
         for ahead in range(_UNROLL):
             x = self.load(b.add(n, I64(ahead)))
-            x = x if packed else self.checked(x)
+            if not packed:
+                self.checked(x)
             for block in self.leading:
                 x = self.kernel.block(block, x)
         b.store(b.add(n, I64(_UNROLL)), position)
@@ -206,6 +232,7 @@ class _Loops:
         return self.kernel.once(("phase", len(rest)), lambda: self.kernel.register(I64))
 
     def chain(self, steps: Sequence[Step], x: Any) -> None:
+        """Take one sample through `steps`, and store whatever comes out."""
         b = self.b
         for index, step in enumerate(steps):
             if isinstance(step, Downsample):

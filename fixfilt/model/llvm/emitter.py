@@ -11,7 +11,7 @@ from fixfilt.fixed.formats import Format, signed_bits
 I64 = ir.IntType(64)
 DOUBLE = ir.DoubleType()
 POINTER = ir.PointerType()
-_AHEAD = 512  # words
+_PREFETCH_WORDS = 512
 
 
 def words(format: Format) -> int:
@@ -33,11 +33,14 @@ def lanes_of(value: Any) -> int:
 
 def like(value: Any, numbers: int | Sequence[int]) -> Any:
     """A constant of `value`'s type: one number for all lanes, or one for each."""
-    half, lanes = 1 << bits_of(value) - 1, lanes_of(value)
-    each = [
-        (n + half) % (2 * half) - half for n in ([numbers] if isinstance(numbers, int) else numbers)
-    ]
-    return ir.Constant(value.type, each[0] if lanes == 1 else each * (lanes // len(each)))
+    if isinstance(numbers, int):
+        numbers = [numbers]
+    half = 1 << (bits_of(value) - 1)
+    signed = [(number + half) % (2 * half) - half for number in numbers]
+    lanes = lanes_of(value)
+    if lanes == 1:
+        return ir.Constant(value.type, signed[0])
+    return ir.Constant(value.type, signed * (lanes // len(signed)))
 
 
 class Builder(ir.IRBuilder):
@@ -53,7 +56,7 @@ class Builder(ir.IRBuilder):
         i32 = ir.IntType(32)
         signature = ir.FunctionType(ir.VoidType(), [POINTER, i32, i32, i32])
         hint = self.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
-        self.call(hint, [self.at(address, _AHEAD), i32(0), i32(3), i32(1)])
+        self.call(hint, [self.at(address, _PREFETCH_WORDS), i32(0), i32(3), i32(1)])
 
     def gather(self, scalars: Sequence[Any]) -> Any:
         vector = ir.Constant(ir.VectorType(scalars[0].type, len(scalars)), None)
@@ -68,7 +71,9 @@ class Builder(ir.IRBuilder):
     @contextmanager
     def loop(self, end: Any, start: int = 0) -> Iterator[Any]:
         """Run the body for each index from `start` to before `end`, which is at least once."""
-        before, body, after = self.block, self.append_basic_block(), self.append_basic_block()
+        before = self.block
+        body = self.append_basic_block()
+        after = self.append_basic_block()
         self.branch(body)
         self.position_at_end(body)
         index = self.phi(I64)
@@ -79,17 +84,19 @@ class Builder(ir.IRBuilder):
         self.cbranch(self.icmp_unsigned("<", following, end), body, after)
         self.position_at_end(after)
 
-    def rarely(self, condition: Any, value: Any, mend: Callable[[], Any]) -> Any:
-        """`value`, or `mend()` if any lane meets `condition`.
+    def rarely(self, condition: Any, value: Any, correct: Callable[[], Any]) -> Any:
+        """`value`, or `correct()` if any lane meets `condition`.
 
         A predicted branch keeps the test out of the feedback loop's latency; a select would not.
         """
-        before, mask = self.block, self.mask(condition)
+        before = self.block
+        mask = self.mask(condition)
         with self.if_then(self.icmp_unsigned("!=", mask, mask.type(0)), likely=False):
             # An empty side effect, so that LLVM does not make a select of it after all.
             self.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
-            mended, mending = mend(), self.block
+            corrected = correct()
+            correcting = self.block
         merged = self.phi(value.type)
         merged.add_incoming(value, before)
-        merged.add_incoming(mended, mending)
+        merged.add_incoming(corrected, correcting)
         return merged

@@ -1,7 +1,7 @@
 """Rounding and overflow in LLVM code.
 
-Each function takes one sum, which then holds for all lanes, or a sum for each lane. Those agree
-in their modes and in being signed, and all or none of their denominators are powers of two past 1.
+Each function takes one sum, which then holds for all lanes, or a sum for each lane. The sums of
+one vector must have the same modes and signedness, and either all round by a power of two or none.
 """
 
 from collections.abc import Sequence
@@ -28,13 +28,17 @@ def sum_bits(total: Sum) -> int:
 
 def rounded(b: Builder, totals: Sequence[Sum], operands: Sequence[Any]) -> Any:
     """The sum of `operands`, divided by the denominator."""
-    denominators, rounding = [total.denominator for total in totals], totals[0].equation.rounding
-    denominator, value = min(denominators), reduce(b.add, operands)
+    value = reduce(b.add, operands)
+    denominators = [total.denominator for total in totals]
+    denominator = min(denominators)
     if denominator == 1:
         return value
-    binary, shifts = denominator.bit_count() == 1, [d.bit_length() - 1 for d in denominators]
-    channels = lanes_of(value) > len(totals)  # Then the count of operations matters, not latency.
-    if rounding == "half_even" and binary and denominator < _RARE_TIES and not channels:
+    rounding = totals[0].equation.rounding
+    binary = denominator.bit_count() == 1
+    shifts = [d.bit_length() - 1 for d in denominators]
+    # With a channel in each lane, the count of operations matters and their latency does not.
+    lanes_are_channels = lanes_of(value) > len(totals)
+    if rounding == "half_even" and binary and denominator < _RARE_TIES and not lanes_are_channels:
         odd = b.and_(b.lshr(value, like(value, shifts)), like(value, 1))
         nearly_half = like(value, [d // 2 - 1 for d in denominators])
         return b.ashr(b.add(b.add(value, nearly_half), odd), like(value, shifts))
@@ -59,11 +63,14 @@ def rounded(b: Builder, totals: Sequence[Sum], operands: Sequence[Any]) -> Any:
     def even() -> Any:
         return b.select(tie, b.and_(quotient, like(value, -2)), quotient)
 
-    return even() if channels or denominator < _RARE_TIES else b.rarely(tie, quotient, even)
+    if lanes_are_channels or denominator < _RARE_TIES:
+        return even()
+    return b.rarely(tie, quotient, even)
 
 
 def _floor_divide(b: Builder, total: Sum, value: Any) -> Any:
-    denominator, bits = total.denominator, bits_of(value)
+    denominator = total.denominator
+    bits = bits_of(value)
     low, high = total.span
     least = low // denominator
     value = b.sub(value, like(value, least * denominator))
@@ -84,9 +91,12 @@ def wrapped(b: Builder, value: Any, formats: Sequence[Format]) -> Any:
     return (b.ashr if formats[0].signed else b.lshr)(b.shl(value, spare), spare)
 
 
-def confined(b: Builder, totals: Sequence[Sum], value: Any, counters: Sequence[Any]) -> Any:
+def with_overflow_handled(
+    b: Builder, totals: Sequence[Sum], value: Any, counters: Sequence[Any]
+) -> Any:
     """`value` in its format. `counters` points to the overflow count of each sum."""
-    equation, formats = totals[0].equation, [total.equation.format for total in totals]
+    equation = totals[0].equation
+    formats = [total.equation.format for total in totals]
     if equation.modular or all(total.always_fits for total in totals):
         return value
     limits = [code_limits(format, equation.overflow) for format in formats]
@@ -94,13 +104,13 @@ def confined(b: Builder, totals: Sequence[Sum], value: Any, counters: Sequence[A
     spans = like(value, [high - low for low, high in limits])
     outside = b.icmp_unsigned(">", b.sub(value, least), spans)
 
-    def mend() -> Any:
+    def correct() -> Any:
         for lane, counter in enumerate(counters):
-            hits = b.extract_element(outside, I64(lane)) if counters[1:] else b.mask(outside)
+            hits = b.extract_element(outside, I64(lane)) if len(counters) > 1 else b.mask(outside)
             b.store(b.add(b.load(counter, typ=I64), b.ctpop(b.zext(hits, I64))), counter)
         if equation.overflow == "wrap":
             return wrapped(b, value, formats)
         raised = b.select(b.icmp_signed("<", value, least), least, value)
         return b.select(b.icmp_signed(">", value, greatest), greatest, raised)
 
-    return b.rarely(outside, value, mend)
+    return b.rarely(outside, value, correct)

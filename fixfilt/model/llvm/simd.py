@@ -1,4 +1,8 @@
-"""The like sections of a cascade side by side in one vector, each a sample behind the last."""
+"""SIMD across the sections of a cascade: one section in each lane of a vector.
+
+A section needs the output of the one before, so each lane works one sample behind its neighbour.
+After every step the outputs move up a lane, and the next input enters the first.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,23 +13,33 @@ from typing import Any
 from llvmlite import ir
 
 from fixfilt.fixed.equations import INPUT, Block
-from fixfilt.model.llvm.blocks import Kernel, is_ahead, is_short, is_writable
+from fixfilt.model.llvm.blocks import Kernel, fits_32_bits, is_transposed, is_writable
 from fixfilt.model.llvm.emitter import I64, integer, like
-from fixfilt.model.llvm.quantizer import confined, rounded, sum_bits
+from fixfilt.model.llvm.quantizer import rounded, sum_bits, with_overflow_handled
 
-_FEWEST, _MOST = 3, 8  # Blocks to a vector.
+_FEWEST_LANES = 3
+_MOST_LANES = 8
+
+
+def _fits_a_lane(block: Block, probes: Sequence[str]) -> bool:
+    """Whether a block has state, keeps it all in partial sums, and needs only 64-bit arithmetic."""
+    products = [product for total in block.sums for product in total.products]
+    return (
+        any(block.depths.values())
+        and all(map(fits_32_bits, block.formats.values()))
+        and all(is_transposed(p) or not (p.delay or is_writable(p)) for p in products)
+        and all(sum_bits(s) == 64 and s.denominator.bit_count() == 1 for s in block.sums)
+        and not any(eq.modular or block.path(eq.name) in probes for eq in block.equations)
+    )
 
 
 def _shape(block: Block, probes: Sequence[str]) -> object:
     """Equal for blocks that can share a vector."""
-    products = [product for total in block.sums for product in total.products]
-    suits = all(map(is_short, block.formats.values()))
-    suits &= all(is_ahead(p) or not (p.delay or is_writable(p)) for p in products)
-    suits &= all(sum_bits(s) == 64 and s.denominator.bit_count() == 1 for s in block.sums)
-    suits &= not any(eq.modular or block.path(eq.name) in probes for eq in block.equations)
+    if not _fits_a_lane(block, probes):
+        return block.name
     modes = [(eq.name, eq.rounding, eq.overflow, eq.format.signed) for eq in block.equations]
     exact = [total.denominator == 1 for total in block.sums]
-    return (modes, exact) if suits and any(block.depths.values()) else block.name
+    return modes, exact
 
 
 def groups(blocks: Sequence[Block], probes: Sequence[str]) -> list[Sequence[Block]]:
@@ -34,47 +48,51 @@ def groups(blocks: Sequence[Block], probes: Sequence[str]) -> list[Sequence[Bloc
     for _, alike in groupby(blocks, lambda block: _shape(block, probes)):
         left = list(alike)
         while left:
-            size = min(len(left), _MOST) if len(left) >= _FEWEST else 1
+            size = min(len(left), _MOST_LANES) if len(left) >= _FEWEST_LANES else 1
             found.append(left[:size])
             left = left[size:]
     return found
 
 
-class Abreast:
-    """Takes over the blocks' partial sums and the samples that wait between them."""
+class SectionVector:
+    """Blocks in one vector. It loads their scalar state, and `store_state` puts that back."""
 
     def __init__(self, kernel: Kernel, blocks: Sequence[Block], between: Sequence[Any]) -> None:
-        self._kernel, self._blocks = kernel, blocks
+        self._kernel = kernel
+        self._blocks = blocks
         self._lanes = 1 << (len(blocks) - 1).bit_length()  # Spare lanes compute zero.
-        self._lent: list[tuple[Any, Sequence[Any]]] = []
-        self._outputs = self._borrow([*between, None])
+        self._loaded: list[tuple[Any, Sequence[Any]]] = []
+        self._outputs = self._load_state([*between, None])
         self._partials = []
         for lanes in zip(*map(kernel.partials, blocks), strict=True):
             depth = max(map(len, lanes))
             padded = [[*waiting, *[None] * (depth - len(waiting))] for waiting in lanes]
-            self._partials.append([self._borrow(due) for due in zip(*padded, strict=True)])
+            self._partials.append([self._load_state(due) for due in zip(*padded, strict=True)])
 
-    def _borrow(self, variables: Sequence[Any]) -> Any:
-        b, vector = self._kernel.b, self._kernel.variable(integer(64, self._lanes))
+    def _load_state(self, variables: Sequence[Any]) -> Any:
+        b = self._kernel.b
+        vector = self._kernel.variable(integer(64, self._lanes))
         padded = [*variables, *[None] * (self._lanes - len(variables))]
         b.store(b.gather([I64(0) if v is None else b.load(v) for v in padded]), vector)
-        self._lent.append((vector, variables))
+        self._loaded.append((vector, variables))
         return vector
 
-    def give_back(self) -> None:
+    def store_state(self) -> None:
         b = self._kernel.b
-        for vector, variables in self._lent:
+        for vector, variables in self._loaded:
             for lane, variable in enumerate(variables):
                 if variable is not None:
                     b.store(b.extract_element(b.load(vector), I64(lane)), variable)
 
     def step(self, x: Any) -> Any:
         """Give `x` to the first block, and take a sample from the last."""
-        kernel, b, lanes = self._kernel, self._kernel.b, self._lanes
+        kernel = self._kernel
+        b = kernel.b
+        lanes = self._lanes
         outputs = b.load(self._outputs)
-        arriving = b.insert_element(ir.Constant(outputs.type, ir.Undefined), x, I64(0))
+        entering = b.insert_element(ir.Constant(outputs.type, ir.Undefined), x, I64(0))
         moved = ir.Constant(integer(32, lanes), [lanes, *range(lanes - 1)])
-        now = {INPUT: b.shuffle_vector(outputs, arriving, moved)}
+        now = {INPUT: b.shuffle_vector(outputs, entering, moved)}
         sums = list(zip(*(block.sums for block in self._blocks), strict=True))
 
         def terms(index: int, delay: int) -> list[Any]:
@@ -92,7 +110,9 @@ class Abreast:
             name = totals[0].equation.name
             counters = [kernel.counter(block.path(name)) for block in self._blocks]
             totals += totals[-1:] * (lanes - len(totals))
-            now[name] = confined(b, totals, rounded(b, totals, terms(index, 0)), counters)
+            now[name] = with_overflow_handled(
+                b, totals, rounded(b, totals, terms(index, 0)), counters
+            )
         for index, waiting in enumerate(self._partials):
             for delay, partial in enumerate(waiting, 1):
                 b.store(reduce(b.add, terms(index, delay)), partial)

@@ -19,7 +19,8 @@ def spare_bits(writable: int) -> int:
 
 
 def _holding(path: str, bound: NodeBound, spare: int) -> Format:
-    low, high, frac = bound.low, bound.high, bound.format.frac
+    low, high = bound.low, bound.high
+    frac = bound.format.frac
     if low is None or high is None:
         raise InputError(
             f"the range of {path} has no known bound, so its format cannot be chosen. State its "

@@ -17,7 +17,7 @@ _WORD = 0xFFFFFFFF
 _OPTIONAL_ROLES = ("in_last", "out_last", "rate", "coef_we", "coef_swap", "coef_busy")
 
 
-class _Command(NamedTuple):
+class _BenchCommand(NamedTuple):
     """A row of `protocol`, with each field as one integer."""
 
     control: int
@@ -30,11 +30,11 @@ class _Command(NamedTuple):
         return bool(self.control & flags)
 
 
-def _commands(rows: Rows, layout: p.Layout) -> Iterator[_Command]:
+def _commands(rows: Rows, layout: p.Layout) -> Iterator[_BenchCommand]:
     for row in rows.astype("<u4"):
         sample = int.from_bytes(row[2 : 2 + layout.sample].tobytes(), "little")
         setting = int.from_bytes(row[2 + layout.sample :].tobytes(), "little")
-        yield _Command(int(row[0]), int(row[1]), sample, setting)
+        yield _BenchCommand(int(row[0]), int(row[1]), sample, setting)
 
 
 def _xorshift(state: int) -> int:
@@ -85,7 +85,7 @@ class _Testbench:
             except StopIteration:
                 return
 
-    async def _run(self, command: _Command, records: list[int]) -> Fault | None:
+    async def _run(self, command: _BenchCommand, records: list[int]) -> Fault | None:
         """Run clocks until the command is done or the core breaks a rule, adding to `records`."""
         waited = 0
         controls = command.has(p.WRITE | p.SWAP)  # A write or a swap is still to be made.
@@ -152,14 +152,14 @@ class _Testbench:
             waited += 1
             controls = controls and not acting
 
-    def _out_ready(self, command: _Command, waited: int) -> bool:
+    def _out_ready(self, command: _BenchCommand, waited: int) -> bool:
         if command.has(p.STALL_UNTIL_FULL) and waited < command.length:
             return False
         if command.has(p.READY_AFTER_VALID) and not self._stalled:
             return False
         return (self._random >> 16) >= (command.control >> p.STALL_SHIFT)
 
-    def _drive(self, command: _Command, in_valid: bool, strobe: bool, out_ready: bool) -> None:
+    def _drive(self, command: _BenchCommand, in_valid: bool, strobe: bool, out_ready: bool) -> None:
         """Set the core's inputs. Those that it must ignore get random bits."""
         reset = command.has(p.RESET)
         write = strobe and command.has(p.WRITE)
@@ -197,7 +197,7 @@ class _Testbench:
             return Fault.NOT_BUSY
         return None
 
-    def _hang(self, command: _Command, blocked: bool) -> Fault | None:
+    def _hang(self, command: _BenchCommand, blocked: bool) -> Fault | None:
         if self._stuck < self._timeout:
             return None
         if command.has(p.DRAIN):
