@@ -50,9 +50,9 @@ def main() -> None:
     rows = {
         "Designs": count,
         "Bounds exceeded": len(broken),
-        "Ends of a linear range aimed at": len(reached),
-        "Least share of one that the worst input reaches": f"{least} %",
-        "Largest share of the error bound that was seen": f"{100 * max(errors):.1f} %",
+        "Range limits that a worst-case input was built for": len(reached),
+        "Smallest fraction of its limit that such an input reached": f"{least} %",
+        "Largest error seen, as a fraction of its bound": f"{100 * max(errors):.1f} %",
         "Noise within 1 dB of the prediction": _agreement([(g, False) for g, _ in gaps], False),
         "The same for narrow filters with stated formats": _agreement(narrow, False),
         "The same where a quantizer is called idle": _agreement(narrow, True),
