@@ -27,10 +27,20 @@ RateOption = Annotated[
 ]
 SimulatorOption = Annotated[
     SimulatorName,
-    typer.Option("--sim", case_sensitive=False, help="The simulator. auto uses what is installed."),
+    typer.Option(
+        "--sim",
+        case_sensitive=False,
+        metavar="NAME",
+        help="The simulator: verilator, icarus, amaranth, or auto for what is installed.",
+    ),
 ]
 EffortOption = Annotated[
-    Effort, typer.Option(case_sensitive=False, help="How long the stimuli are.")
+    Effort,
+    typer.Option(
+        case_sensitive=False,
+        metavar="LEVEL",
+        help="How long the stimuli are: quick, standard or thorough.",
+    ),
 ]
 
 # No markup: brackets in users' names and paths stay text.

@@ -117,6 +117,19 @@ def test_a_mismatch_gives_the_sample_both_values_and_a_waveform(tmp_path):
     assert f"#{10_000 * failure.clock}\n" in wave
 
 
+@pytest.mark.parametrize(
+    "simulator",
+    [
+        pytest.param("icarus", marks=needs("iverilog")),
+        pytest.param("verilator", marks=[needs("verilator"), pytest.mark.slow]),
+    ],
+)
+def test_the_log_has_what_the_core_printed_and_nothing_from_the_bench(simulator):
+    design = biquad()
+    talking = to_verilog(design).replace("endmodule", 'initial $display("hello");\nendmodule')
+    assert quick(design, simulator, verilog=talking).log == "hello"
+
+
 BREAKS = {
     "sign extension": (biquad, {"m_axis_tdata": "inner_m_axis_tdata[11:0]"}, "mismatch"),
     "padding": (biquad, {"s_axis_tdata": "s_axis_tdata >> s_axis_tdata[15]"}, "mismatch"),

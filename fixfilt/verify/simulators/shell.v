@@ -22,7 +22,7 @@ module fixfilt_shell;
         $display("\n@fixfilt done");
         $fflush;
       end
-      if ($fgetc(32'h8000_0000) < 0) $finish;
+      if ($fgetc(32'h8000_0000) < 0) $finish(0);  // 0: print nothing
       commands = $fopen(command_path, "rb");
       records = $fopen(record_path, "wb");
     end

@@ -80,7 +80,8 @@ class _Make:
         return run_tool(
             [make_program(), "--silent", "-f", "fixfilt.mk", *variables, *arguments],
             self._folder,
-            failure="make failed on Verilator's output",
+            failure="make failed on Verilator's output. Check the C++ compiler, name another in "
+            "CXX, or use --sim icarus. It printed",
             environment={k: v for k, v in inherited if not _FOREIGN_VARIABLES.fullmatch(k)},
         )
 

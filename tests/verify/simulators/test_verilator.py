@@ -52,7 +52,7 @@ def test_a_tool_that_misbehaves_is_named(fake_tool, tool, script, said):
 def test_a_compiler_that_fails_is_quoted(fake_tool, monkeypatch):
     script = 'case "$*" in *.cpp*) echo no such header; exit 1;; esac'
     monkeypatch.setenv("CXX", str(fake_tool("g++", script)))
-    with pytest.raises(ToolError, match=r"(?s)make failed.*no such header"):
+    with pytest.raises(ToolError, match=r"(?s)make failed.*use --sim icarus.*no such header"):
         check()
 
 
