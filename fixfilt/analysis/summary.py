@@ -51,7 +51,8 @@ class Analysis(Result):
         >>> analysis = fixfilt.create(stage, sample_rate=1000, input="s16/15").analyze()
         >>> analysis.passed, analysis.bounds.safe, analysis.bounds.error_lsb < 1
         (True, True, True)
-        >>> abs(analysis.noise.power_dbfs - analysis.measured.power_dbfs) < 1
+        >>> if analysis.noise and analysis.measured:  # An unstable filter has neither.
+        ...     print(abs(analysis.noise.power_dbfs - analysis.measured.power_dbfs) < 1)
         True
     """
 

@@ -68,6 +68,8 @@ def parse_lock(text: str) -> Datapath:
     version = data.pop("version", None) if isinstance(data, dict) else None
     if version is None or "stages" not in data:
         raise InputError("is not a fixfilt lock file. Give a .toml spec or a NAME.lock.json.")
+    if not isinstance(version, int | float):
+        raise InputError(f"has version {version!r}, which is no number. Build the lock file again.")
     if version not in range(1, LOCK_VERSION + 1):
         raise InputError(
             f"has version {version!r}, and this fixfilt reads 1 to {LOCK_VERSION}. Upgrade fixfilt."

@@ -100,15 +100,17 @@ def coefficient_format(name, word, state, length):
     for integer in range(1, 5):
         format = f"s{length}/{length - integer}"
         spec = Spec(**spec_of(name, word, form="df1", coefficients=format, state=state))
-        (part,) = ChainBuilder(spec).parts
+        (stage,) = ChainBuilder(spec).stages
         try:
-            part.build()
+            stage.build()
         except TooLarge:
             continue
         except fixfilt.InputError:
             return None
-        wanted, rate = part.prototype, spec.sample_rate
-        return format * near_enough(wanted.ideal, part.built.quantized, wanted.scheme, rate)
+        wanted = stage.prototype
+        if near_enough(wanted.ideal, stage.built.quantized, wanted.scheme, spec.sample_rate):
+            return format
+        return None
 
 
 def narrowests(name, word, state):

@@ -93,7 +93,7 @@ def test_any_equations_survive(seed):
     ("old", "new", "message"),
     [
         ('"version": 1', '"version": 3', "Upgrade fixfilt"),
-        ('"version": 1', '"version": "one"', "Upgrade fixfilt"),
+        ('"version": 1', '"version": "1"', "is no number"),
         ('"version": 1', '"version": 2', "form` is missing"),
         (r'"steps": \[', '"steps": [7, ', "Build the lock file again"),
         (r'"equations": \[', '"equations": 7, "other": [', "Build the lock file again"),
