@@ -169,8 +169,8 @@ module wrapper (input clk, rst, in_valid, output in_ready, input signed [7:0] x,
         else if (in_valid && in_ready) {a, b, c, n} <= {x, a, b, n + 32'd1};
     assign in_ready = READY;
     assign out_valid = VALID;
-    assign y = DATA;
     MORE
+    assign y = DATA;
 endmodule
 """
 
