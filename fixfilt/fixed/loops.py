@@ -1,18 +1,13 @@
 """The feedback in a block, found from which signal reads which, whatever their names."""
 
 from fixfilt.fixed.equations import INPUT, Block, Term
+from fixfilt.fixed.reachability import reachable
 
 
 def _upstream(block: Block, name: str) -> set[str]:
     """Every equation that `name` depends on: itself too, if it is in a loop."""
     reads = {eq.name: {term.signal for term in eq.terms} - {INPUT} for eq in block.equations}
-    found: set[str] = set()
-    waiting = [name]
-    while waiting:
-        new = reads[waiting.pop()] - found
-        found |= new
-        waiting += new
-    return found
+    return set(reachable(reads[name], reads.__getitem__))
 
 
 def fed_back_signal(block: Block) -> str | None:

@@ -11,6 +11,7 @@ from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Sum
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.intervals import IntRange
+from fixfilt.fixed.reachability import reachable
 from fixfilt.fixed.rounding import code_limits
 
 ValueRange = tuple[Fraction, Fraction]
@@ -83,13 +84,11 @@ def rounding_ranges(nodes: Network) -> dict[str, ValueRange]:
 
 def upstream(nodes: Network, path: str) -> set[str]:
     """The nodes that feed `path`, at any distance. One in a loop feeds itself."""
-    found: set[str] = set()
-    pending = [path]
-    while pending:
-        new = {name for name in nodes[pending.pop()].operands if name in nodes} - found
-        found |= new
-        pending += new
-    return found
+
+    def reads(reader: str) -> list[str]:
+        return [name for name in nodes[reader].operands if name in nodes]
+
+    return set(reachable(reads(path), reads))
 
 
 def _covers(node: NetworkNode, other: NetworkNode) -> bool:

@@ -104,18 +104,6 @@ class Graph:
 T = TypeVar("T", bound=Hashable)
 
 
-def reachable(start: T, edges: Callable[[T], Iterable[T]]) -> list[T]:
-    """`start` and all that its edges lead to, breadth first."""
-    found = {start}
-    queue = [start]
-    for vertex in queue:
-        for neighbour in edges(vertex):
-            if neighbour not in found:
-                found.add(neighbour)
-                queue.append(neighbour)
-    return queue
-
-
 def strong_components(needs: Mapping[T, Iterable[T]]) -> list[list[T]]:
     """The strongly connected components, each after those that it needs.
 

@@ -12,8 +12,9 @@ from itertools import pairwise
 from fixfilt.fixed.bits import is_power_of_two, split_twos
 from fixfilt.fixed.equations import INPUT, Block, Coefficient, Product, Sum, any_code
 from fixfilt.fixed.intervals import IntRange, including_zero
+from fixfilt.fixed.reachability import reachable
 from fixfilt.fixed.rounding import code_limits
-from fixfilt.hdl.parallel.graph import DelayTap, Graph, GraphNode, reachable, strong_components
+from fixfilt.hdl.parallel.graph import DelayTap, Graph, GraphNode, strong_components
 from fixfilt.hdl.parallel.iterative import match_combs, shared_combs
 from fixfilt.hdl.parallel.operations import ShiftedNode, add_all, constant
 from fixfilt.hdl.parallel.products import (
@@ -255,6 +256,6 @@ def lower(blocks: Sequence[Block], span: IntRange, context: UnitContext) -> Grap
             output = shared_combs(output, block, combs, context)
         else:
             output = _BlockLowering(block, output, context, taps).output()
-    nodes = reachable(output, lambda node: node.inputs)
+    nodes = reachable([output], lambda node: node.inputs)
     _chain_taps(nodes)
     return Graph(source, output, tuple(nodes))

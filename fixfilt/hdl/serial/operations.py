@@ -10,6 +10,7 @@ from fixfilt.fixed.bits import is_power_of_two, trailing_zeros
 from fixfilt.fixed.equations import INPUT, Block, Product, Sum
 from fixfilt.fixed.formats import Format, signed_bits
 from fixfilt.fixed.intervals import IntRange, product_range, sum_range
+from fixfilt.fixed.reachability import reachable
 from fixfilt.fixed.rounding import Overflow, Rounding, code_limits, divide
 from fixfilt.hdl.arithmetic import shape_of
 
@@ -203,13 +204,13 @@ def _block_operations(block: Block, input: Addend, channels: int) -> tuple[list[
 
 def _live_operations(by_result: Mapping[Operand, Operation], output: Operand) -> list[Operation]:
     """Those that `output` depends on, in their order."""
-    live = set()
-    pending = [output]
-    while pending:
-        signal = pending.pop()
-        if signal in by_result and signal not in live:
-            live.add(signal)
-            pending += [addend.signal for addend in by_result[signal].addends]
+
+    def reads(signal: Operand) -> list[Operand]:
+        return (
+            [addend.signal for addend in by_result[signal].addends] if signal in by_result else []
+        )
+
+    live = set(reachable([output], reads))
     return [operation for signal, operation in by_result.items() if signal in live]
 
 
