@@ -14,10 +14,10 @@ from typing import Literal
 from fixfilt.errors import InputError
 from fixfilt.fixed.bits import trailing_zeros
 from fixfilt.fixed.formats import Format, power_of_two
-from fixfilt.fixed.intervals import IntRange, product_range, sum_range
+from fixfilt.fixed.intervals import IntRange, is_within, product_range, rounded_range, sum_range
 from fixfilt.fixed.limits import MAX_DELAY, MAX_RATE
 from fixfilt.fixed.names import check_inner_name
-from fixfilt.fixed.rounding import Overflow, Rounding, code_limits, divide
+from fixfilt.fixed.rounding import Overflow, Rounding, code_limits
 
 INPUT = "x"
 
@@ -171,15 +171,13 @@ class Sum:
     @property
     def rounded_span(self) -> IntRange:
         """`span` after rounding and before overflow handling."""
-        low, high = (divide(end, self.denominator, self.equation.rounding) for end in self.span)
-        return low, high
+        return rounded_range(self.span, self.denominator, self.equation.rounding)
 
     @property
     def always_fits(self) -> bool:
         """Whether the operands' formats alone rule out an overflow."""
-        low, high = self.rounded_span
-        least, greatest = code_limits(self.equation.format, self.equation.overflow)
-        return least <= low and high <= greatest
+        limits = code_limits(self.equation.format, self.equation.overflow)
+        return is_within(self.rounded_span, limits)
 
 
 def _lower(equation: Equation, formats: Mapping[str, Format]) -> Sum:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from fixfilt.fixed.rounding import Rounding, divide
+
 IntRange = tuple[int, int]
 """The least and the greatest value, both included."""
 
@@ -25,3 +27,12 @@ def sum_range(terms: Iterable[IntRange]) -> IntRange:
 def including_zero(span: IntRange) -> IntRange:
     """`span`, widened to hold the zero that a reset or an upsampler puts in a signal."""
     return min(span[0], 0), max(span[1], 0)
+
+
+def rounded_range(span: IntRange, denominator: int, rounding: Rounding) -> IntRange:
+    """The range of a rounded quotient. Every mode is monotonic, so the ends give it."""
+    return divide(span[0], denominator, rounding), divide(span[1], denominator, rounding)
+
+
+def is_within(span: IntRange, limits: IntRange) -> bool:
+    return limits[0] <= span[0] and span[1] <= limits[1]

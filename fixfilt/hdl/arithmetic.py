@@ -7,8 +7,8 @@ not built, so a span must hold for every input.
 from amaranth.hdl import Cat, Const, Module, Mux, Shape, Signal, Value
 
 from fixfilt.fixed.formats import Format, signed_bits
-from fixfilt.fixed.intervals import IntRange
-from fixfilt.fixed.rounding import Overflow, Rounding, code_limits, divide, rounding_offsets
+from fixfilt.fixed.intervals import IntRange, is_within, rounded_range
+from fixfilt.fixed.rounding import Overflow, Rounding, code_limits, rounding_offsets
 
 
 def shape_of(format: Format) -> Shape:
@@ -59,8 +59,7 @@ def round_quotient(
     quotient = with_offset.shift_right(dropped)
     if rounding == "half_even":
         quotient = clear_lsb(quotient, ~with_offset[:dropped].any())
-    least, greatest = (divide(end, denominator, rounding) for end in span)
-    return wire(m, quotient, span_shape((least, greatest)), "rounded")
+    return wire(m, quotient, span_shape(rounded_range(span, denominator, rounding)), "rounded")
 
 
 def handle_overflow(
@@ -69,7 +68,7 @@ def handle_overflow(
     """`value` brought into `format`, as `fixed.rounding.handle_overflow` does."""
     shape = shape_of(format)
     least, greatest = code_limits(format, overflow)
-    if overflow == "wrap" or (least <= span[0] and span[1] <= greatest):
+    if overflow == "wrap" or is_within(span, (least, greatest)):
         return wire(m, value, shape, "kept")
     width = max(signed_bits(*span), format.word + 1)
     wide = wire(m, value, Shape(width, True), "unconfined")

@@ -31,8 +31,8 @@ from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import present_code
 from fixfilt.fixed.formats import Format, signed_bits
-from fixfilt.fixed.intervals import IntRange
-from fixfilt.fixed.rounding import divide, upward
+from fixfilt.fixed.intervals import IntRange, is_within, rounded_range
+from fixfilt.fixed.rounding import upward
 
 Verdict = Literal["cannot overflow", "modular", "not shown", "can overflow"]
 """From the best to the worst."""
@@ -120,7 +120,7 @@ def superposed(sources: Iterable[tuple[Gain | None, ValueRange]]) -> ValueRange 
 
 
 def _fits(codes: IntRange | None, limits: IntRange) -> bool:
-    return codes is not None and limits[0] <= codes[0] and codes[1] <= limits[1]
+    return codes is not None and is_within(codes, limits)
 
 
 def _intersection(first: IntRange, second: IntRange) -> IntRange:
@@ -269,8 +269,7 @@ class _RangeAnalysis:
         """The range by interval arithmetic, which holds whatever overflows."""
         total = node.total
         sums = total.span_for((self._proved[name] for name in node.operands), present_code)
-        low, high = (divide(end, total.denominator, total.equation.rounding) for end in sums)
-        return low, high
+        return rounded_range(sums, total.denominator, total.equation.rounding)
 
     def _without_overflow(self, path: str, unless: tuple[str, ...]) -> NodeBound | None:
         """The bound from the design's input, for as long as none of `unless` overflows."""

@@ -17,8 +17,8 @@ from amaranth.hdl import Cat, Mux, Value
 from fixfilt.fixed.bits import split_twos
 from fixfilt.fixed.device import ECP5
 from fixfilt.fixed.equations import Sum
-from fixfilt.fixed.intervals import IntRange
-from fixfilt.fixed.rounding import code_limits, divide, reciprocal, rounding_offsets
+from fixfilt.fixed.intervals import IntRange, is_within, rounded_range
+from fixfilt.fixed.rounding import code_limits, reciprocal, rounding_offsets
 from fixfilt.fixed.target import Target
 from fixfilt.hdl.arithmetic import clear_lsb, handle_overflow
 from fixfilt.hdl.parallel.graph import GraphNode, PipelineStage, width_of
@@ -63,10 +63,7 @@ class SumQuantizer:
             low = max(low, (proved[0] - 1) * denominator + 1)
             high = min(high, (proved[1] + 1) * denominator - 1)
         self._sum_span = low, high
-        self._rounded_span = proved or (
-            divide(low, denominator, rounding),
-            divide(high, denominator, rounding),
-        )
+        self._rounded_span = proved or rounded_range(self._sum_span, denominator, rounding)
 
         if_positive, if_negative = rounding_offsets(denominator, rounding)
         if low < 0:
@@ -161,8 +158,8 @@ class SumQuantizer:
         format = self._equation.format
         overflow = self._equation.overflow
         span = self._rounded_span
-        least, greatest = code_limits(format, overflow)
-        fits = least <= span[0] and span[1] <= greatest
+        limits = code_limits(format, overflow)
+        fits = is_within(span, limits)
 
         def build(stage: PipelineStage, value: Value, *remainder_values: Value) -> Value:
             if remainder_values:
@@ -176,7 +173,7 @@ class SumQuantizer:
             levels = _SATURATION_LUT_LEVELS
         return GraphNode(
             "quantized",
-            span if fits else (least, greatest),
+            span if fits else limits,
             (quotient, *remainders),
             build,
             levels * ECP5.lut_delay_ns,

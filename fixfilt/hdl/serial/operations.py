@@ -9,9 +9,9 @@ from amaranth.hdl import Shape
 from fixfilt.fixed.bits import is_power_of_two, trailing_zeros
 from fixfilt.fixed.equations import INPUT, Block, Product, Sum
 from fixfilt.fixed.formats import Format, signed_bits
-from fixfilt.fixed.intervals import IntRange, product_range, sum_range
+from fixfilt.fixed.intervals import IntRange, is_within, product_range, rounded_range, sum_range
 from fixfilt.fixed.reachability import reachable
-from fixfilt.fixed.rounding import Overflow, Rounding, code_limits, divide
+from fixfilt.fixed.rounding import Overflow, Rounding, code_limits
 from fixfilt.hdl.arithmetic import shape_of
 
 SIGN_DEPENDENT_ROUNDINGS = ("trunc", "half_away", "half_zero")
@@ -67,8 +67,7 @@ class Operation:
 
     @property
     def rounded_span(self) -> IntRange:
-        low, high = (divide(end, 1 << self.dropped, self.rounding) for end in self.span)
-        return low, high
+        return rounded_range(self.span, 1 << self.dropped, self.rounding)
 
     @property
     def rounds_by_sign(self) -> bool:
@@ -155,9 +154,8 @@ def _equation_operations(
         addends = (Addend(division[-1].result, 0, 1),)
     operation = Operation(result, addends, dropped, equation.rounding, equation.overflow)
     operation = _in_lowest_terms(operation)
-    low, high = operation.rounded_span
-    if least <= low and high <= greatest:  # It cannot overflow, and wrapping takes no logic.
-        operation = replace(operation, overflow="wrap")
+    if is_within(operation.rounded_span, (least, greatest)):
+        operation = replace(operation, overflow="wrap")  # It cannot overflow, and this is no logic.
     yield operation
 
 
