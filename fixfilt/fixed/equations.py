@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Literal
 
 from fixfilt.errors import InputError
-from fixfilt.fixed.bits import trailing_zeros
+from fixfilt.fixed.bits import is_power_of_two, trailing_zeros
 from fixfilt.fixed.formats import Format, power_of_two
 from fixfilt.fixed.intervals import IntRange, is_within, product_range, rounded_range, sum_range
 from fixfilt.fixed.limits import MAX_DELAY, MAX_RATE
@@ -77,7 +77,7 @@ class Term:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "scale", Fraction(self.scale))
-        if self.scale.denominator.bit_count() != 1:
+        if not is_power_of_two(self.scale.denominator):
             raise InputError(f"scale {self.scale} is not a binary fraction. Use a divisor.")
         if not 0 <= self.delay <= MAX_DELAY:
             raise InputError(f"a delay of {self.delay} is out of range. Use 0 to {MAX_DELAY}.")

@@ -13,6 +13,7 @@ from fixfilt.design.schema import Real, Whole, between
 from fixfilt.design.sos import Cascade, CascadeSpec
 from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError
+from fixfilt.fixed.bits import is_power_of_two
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_ORDER
 
@@ -184,7 +185,7 @@ def _integer_format(rows: ExactSos) -> Format | None:
     """The format of rows that are integers over one power of two, as with a0 = 16384."""
     a0 = rows[0][3]
     whole = all(value.denominator == 1 and row[3] == a0 for row in rows for value in row)
-    if not whole or a0 < 2 or int(a0).bit_count() != 1:
+    if not whole or a0 < 2 or not is_power_of_two(int(a0)):
         return None
     codes = [int(value) for row in rows for value in (*row[:3], *row[4:])]
     return Format.holding(min(codes), max(codes), int(a0).bit_length() - 1)

@@ -10,6 +10,7 @@ from fixfilt.errors import InputError, located, suggest
 from fixfilt.files.coefficients.arrays import Array, Scalar, binary_arrays, json_arrays
 from fixfilt.files.coefficients.listing import text_arrays
 from fixfilt.files.text import read_text, unreadable
+from fixfilt.fixed.bits import is_power_of_two
 from fixfilt.fixed.limits import MAX_SPEC_BYTES
 
 Convention = Literal["sos", "sos5", "cmsis_f32", "cmsis_q31", "cmsis_q15", "ba"]
@@ -92,7 +93,7 @@ def _evident(array: Array) -> str:
     sixes = [row for row in rows if len(row) == 6]
     if len(rows[0]) == 6 and len({row[3] for row in sixes}) == 1:
         a0 = sixes[0][3].real
-        scaled = a0 > 1 and a0 == int(a0) and int(a0).bit_count() == 1
+        scaled = a0 > 1 and a0 == int(a0) and is_power_of_two(int(a0))
         if a0 == 1 or (scaled and any(row[1] for row in sixes)):
             return "sos"
     if len(rows) == 2 and rows[1][0] == 1 != rows[0][0] and len(rows[0]) not in (1, 5, 6):

@@ -8,6 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 
+from fixfilt.fixed.bits import is_power_of_two
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.equations import INPUT, Block, Product, Sum
 from fixfilt.fixed.formats import Format, signed_bits
@@ -59,7 +60,7 @@ def _ignores_wraps(total: Sum, product: Product) -> bool:
     modulus = denominator << equation.format.word
     return (
         equation.modular
-        and (denominator == 1 or (equation.rounding == "floor" and denominator.bit_count() == 1))
+        and (denominator == 1 or (equation.rounding == "floor" and is_power_of_two(denominator)))
         and (product.factor << product.format.word) % modulus == 0
         and modulus.bit_length() - 1 <= sum_bits(total)
     )

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
+from fixfilt.fixed.bits import is_power_of_two
 from fixfilt.fixed.equations import Sum
 from fixfilt.fixed.formats import Format, signed_bits
 from fixfilt.fixed.rounding import code_limits, reciprocal, rounding_offsets
@@ -19,7 +20,7 @@ _RARE_TIES = 1 << 10  # From this denominator on, a branch handles ties faster t
 def sum_bits(total: Sum) -> int:
     """A width in which the sum, and all that rounding adds to it, cannot wrap."""
     low, high = total.span
-    if total.denominator.bit_count() != 1:
+    if not is_power_of_two(total.denominator):
         high -= low  # Division first moves the sum to start at zero.
     margin = 2 * total.denominator
     needed = max(signed_bits(low - margin, high + margin), 64 * words(total.equation.format))
@@ -34,7 +35,7 @@ def rounded(b: Builder, totals: Sequence[Sum], operands: Sequence[Any]) -> Any:
     if denominator == 1:
         return value
     rounding = totals[0].equation.rounding
-    binary = denominator.bit_count() == 1
+    binary = is_power_of_two(denominator)
     shifts = [d.bit_length() - 1 for d in denominators]
     # With a channel in each lane, the count of operations matters and their latency does not.
     lanes_are_channels = lanes_of(value) > len(totals)

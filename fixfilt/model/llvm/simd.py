@@ -12,6 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 
+from fixfilt.fixed.bits import is_power_of_two
 from fixfilt.fixed.equations import INPUT, Block
 from fixfilt.model.llvm.blocks import Kernel, fits_32_bits, is_transposed, is_writable
 from fixfilt.model.llvm.emitter import I64, integer, like
@@ -28,7 +29,7 @@ def _fits_a_lane(block: Block, probes: Sequence[str]) -> bool:
         any(block.depths.values())
         and all(map(fits_32_bits, block.formats.values()))
         and all(is_transposed(p) or not (p.delay or is_writable(p)) for p in products)
-        and all(sum_bits(s) == 64 and s.denominator.bit_count() == 1 for s in block.sums)
+        and all(sum_bits(s) == 64 and is_power_of_two(s.denominator) for s in block.sums)
         and not any(eq.modular or block.path(eq.name) in probes for eq in block.equations)
     )
 

@@ -148,10 +148,11 @@ class _FaultSearch:
         self._offset = offset
         self._pdm = pdm
         self._gain_bits = _gain_in_bits(streams, offset)
+        self._wrong = streams.mismatches(offset)
 
         # The screening input reaches some way past the first wrong value.
         datapath = model.datapath
-        first_wrong = int(streams.mismatches(offset)[0]) + offset
+        first_wrong = int(self._wrong[0]) + offset
         output_frames = Fraction(first_wrong, datapath.channels) + 128
         needed = math.ceil(output_frames / datapath.ratio)
         self._screening_x = x[: max(_SCREENED_INPUTS, needed)]
@@ -238,8 +239,8 @@ class _FaultSearch:
             return None
         # A periodic signal agrees again a period later, where the errors may lie outside.
         overlap = streams.overlap(offset)
-        wrong = self._streams.mismatches(self._offset)
-        return offset if ((overlap.start <= wrong) & (wrong < overlap.stop)).any() else None
+        covered = (overlap.start <= self._wrong) & (self._wrong < overlap.stop)
+        return offset if covered.any() else None
 
     def _mean_error(self, expected: Codes) -> float:
         """It allows for the one frame that another decimation phase can add or drop."""
