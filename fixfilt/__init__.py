@@ -53,7 +53,7 @@ __all__ = [
 
 # These load when they are first used, so that importing fixfilt stays quick.
 _HOMES = {
-    "Analysis": "analysis.summary",
+    "Analysis": "verdict.analysis",
     "Comparison": "verify.diagnosis.compare",
     "Dut": "verify.dut.dut",
     "Model": "model.stream",
@@ -75,7 +75,6 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from fixfilt import stages
-    from fixfilt.analysis.summary import Analysis
     from fixfilt.arguments import TargetKeys
     from fixfilt.design.stage import StageSpec
     from fixfilt.files.coefficients import read_coefficients
@@ -88,6 +87,7 @@ if TYPE_CHECKING:
     from fixfilt.tools.nearest import Setting, nearest
     from fixfilt.tools.retune import Retuning
     from fixfilt.tools.sweep import Sweep
+    from fixfilt.verdict.analysis import Analysis
     from fixfilt.verify.diagnosis.compare import Comparison
     from fixfilt.verify.dut.dut import Dut
     from fixfilt.verify.result import Verification

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from fxpmath.objects import Fxp
     from numpy.typing import NDArray
 
-    from fixfilt.analysis.summary import Analysis
     from fixfilt.arguments import (
         ExportKind,
         FpgaFamily,
@@ -40,6 +39,7 @@ if TYPE_CHECKING:
     from fixfilt.response.metrics import Profile
     from fixfilt.tools.retune import Retuning
     from fixfilt.tools.sweep import Sweep
+    from fixfilt.verdict.analysis import Analysis
     from fixfilt.verify.diagnosis.compare import Comparison
     from fixfilt.verify.dut.dut import Dut
     from fixfilt.verify.options import Effort, Pace, SimulatorName
@@ -181,9 +181,31 @@ class Design(Datapath):
             >>> analysis.passed, analysis.bounds.safe
             (True, True)
         """
-        from fixfilt.analysis.summary import analyze
+        from fixfilt.verdict.analysis import analyze
 
         return analyze(self, rate, tone=tone, record=record)
+
+    def requirements(self) -> list[dict[str, Any]]:
+        """Measure every number that the spec states, at every run-time rate.
+
+        Returns:
+            A dict for each, as `--json` gives it: the spec's key as `name`, the `stage` from 1 or
+            None for the chain, what was `asked` and `got`, whether it is `met`, whether it is
+            `binding`, the `frequency` and `rate` where it is worst, and the `remedy` for a miss.
+
+        Example:
+            >>> cic = fixfilt.stages.CicDecimator(order=3, rate=16)
+            >>> target: fixfilt.TargetKeys = {"passband": 5000, "attenuation_db": 70}
+            >>> design = fixfilt.create(cic, sample_rate=768_000, input="s16/15", target=target)
+            >>> (found,) = design.requirements()
+            >>> found["name"], round(found["got"], 1), found["met"]
+            ('attenuation_db', 56.4, False)
+            >>> print(found["remedy"])
+            In stage 1, order = 4 reaches 75.2 dB.
+        """
+        from fixfilt.verdict.verdict import verdict_of
+
+        return [check.as_dict() for check in verdict_of(self).checks]
 
     def response(self, version: Version = "quantized", stage: int | None = None) -> Response:
         """The linear filter: its magnitude, phase, delays, step response and roots.
@@ -303,9 +325,9 @@ class Design(Datapath):
             >>> "s_axis_tdata" in design.verilog()
             True
         """
-        from fixfilt.hdl.verilog import to_verilog
+        from fixfilt.export.verilog import verilog_text
 
-        return to_verilog(self)
+        return verilog_text(self)
 
     def verify(
         self,
@@ -622,20 +644,24 @@ def create(*stages: StageLike, **keys: Unpack[SpecKeys]) -> Design:
         *stages: The filters, in order: objects from `fixfilt.stages`, or dicts with a `type`.
         sample_rate: The input rate of one channel, in hertz. Required.
         input: The input's format, such as "s16/15"; or "pdm" for one bit read as ±1. Required.
-        output: The output's format. Default: the input's. Required with "pdm".
+        output: The output's format, or "auto" for one that holds every result. Default: the
+            input's. Required with "pdm".
         name: The name of the Verilog module. Default: "filter".
         channels: The number of time-multiplexed channels. Default: 1.
         rounding: The rounding mode of the output, and of stages that give none: "floor", "ceil",
             "trunc", "half_up", "half_down", "half_even" (the default), "half_away" or "half_zero".
         overflow: The overflow mode, likewise: "saturate" (the default), "wrap" or "symmetric".
-        target: Goals for the automatic choices, as a dict. Each is optional: `max_error_lsb` (the
-            worst-case output error), `reference` (what that is against), `max_response_error`,
-            `clock` (in hertz), `architecture`, `multipliers` and `dsp_width` (in bits).
+        target: What the whole chain must meet, as a dict. Each is optional: `passband` and
+            `stopband` (in hertz), `ripple_db`, `attenuation_db`, `max_error_lsb` (the worst-case
+            output error), `reference` (what that is against), `max_response_error`, `max_latency`
+            (in clocks), `max_delay` (in seconds), `clock` (in hertz), `architecture`,
+            `multipliers` and `dsp_width` (in bits).
         stage: The stages as a list, in place of giving them by position.
         version: The version of the spec format. Default: 1.
 
     Raises:
-        InputError: A key or value is wrong, or the design cannot meet a stated target.
+        InputError: A key or value is wrong, or the design cannot meet `max_error_lsb`. A design
+            that misses another requirement is returned: see `Design.requirements`.
 
     Example:
         >>> fixfilt.create(

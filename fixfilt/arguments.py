@@ -74,6 +74,12 @@ class TargetKeys(TypedDict, total=False):
     max_error_lsb: Number | None
     reference: Literal["quantized", "ideal"] | None
     max_response_error: Number | None
+    passband: Number | NumberPair | None
+    stopband: Number | NumberPair | None
+    ripple_db: Number | None
+    attenuation_db: Number | None
+    max_latency: Number | None
+    max_delay: Number | None
     architecture: Literal["auto", "parallel", "serial"] | None
     clock: Number | None
     multipliers: Literal["auto", "dsp", "logic"] | None

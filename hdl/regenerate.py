@@ -192,7 +192,10 @@ def main():
             write_text(path, text)
     if not options.no_sizes:
         write_text(PAGES / "README.md", rewritten(PAGES / "README.md", sizes(designs)))
-        page, script = PAGES.parent / "synthesis.md", HERE.parent / "sim" / "bench_area.py"
+        page, script = (
+            PAGES.parent / "synthesis.md",
+            HERE.parent / "sim" / "benchmarks" / "bench_area.py",
+        )
         bench = subprocess.run([sys.executable, script], stdout=subprocess.PIPE, encoding="utf-8")
         print(bench.stdout)
         if bench.returncode:

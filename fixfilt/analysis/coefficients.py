@@ -9,38 +9,11 @@ import numpy as np
 
 from fixfilt.analysis.norms.signal_flow import ENTRY, segments
 from fixfilt.analysis.norms.stability import UNDECIDED, all_stable
-from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.linear import Linear
-from fixfilt.response.frequency import Response
-from fixfilt.response.peaks import local_maxima
+from fixfilt.response.difference import response_error
 from fixfilt.response.transfer import quadratic_roots
 from fixfilt.text import counted
-
-_MOST_PEAKS = 64  # that are zoomed in on
-
-
-def response_error(
-    ideal: Sequence[Linear], quantized: Sequence[Linear], sample_rate: float | Fraction
-) -> tuple[float, float]:
-    """The largest |H_quantized - H_ideal| of two chains, and its frequency in hertz.
-
-    It is searched for around every pole and zero of both, so no peak is too narrow.
-    """
-    if tuple(ideal) == tuple(quantized):
-        return 0.0, 0.0
-    wanted = Response(ideal, sample_rate)
-    built = Response(quantized, sample_rate)
-    f = np.union1d(wanted.adaptive_grid(), built.adaptive_grid())
-
-    def error(f: Floats) -> Floats:
-        return np.nan_to_num(np.abs(built.at(f) - wanted.at(f)), nan=np.inf)
-
-    with np.errstate(all="ignore"):
-        # Coarser than the default, since sizing asks this of every candidate.
-        where, errors = local_maxima(error, f, subdivisions=6, zooms=4, most=_MOST_PEAKS)
-    worst = float(errors.max())
-    return worst if worst < 1e300 else np.inf, float(where[errors.argmax()])
 
 
 @dataclass(frozen=True)

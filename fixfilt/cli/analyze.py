@@ -9,8 +9,8 @@ from fixfilt.api import load
 from fixfilt.cli.common import JsonOption, SpecArgument, err, out, print_json
 
 if TYPE_CHECKING:
-    from fixfilt.analysis.summary import Analysis
     from fixfilt.fixed.datapath import Datapath
+    from fixfilt.verdict.analysis import Analysis
 
 _RESPONSE = "Response"
 _MEASUREMENT = "Measurement"
@@ -100,7 +100,7 @@ def analyze(
 ) -> None:
     """Show ranges, worst-case error, noise, limit cycles, coefficient effects and the response.
 
-    Exits with 1 if the filter is unstable, or misses its tolerance mask or its `max_error_lsb`.
+    Exits with 1 if the filter is unstable, or misses a requirement of its spec.
     """
     design = load(spec)
     analysis = design.analyze(rate=rate, tone=tone, record=record)

@@ -1,7 +1,7 @@
 """`fixfilt build`: from a spec to verified Verilog and all that goes with it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -17,6 +17,10 @@ from fixfilt.cli.common import (
 )
 from fixfilt.errors import located
 from fixfilt.fixed.datapath import Datapath
+
+if TYPE_CHECKING:
+    from fixfilt.verdict.verdict import Verdict
+    from fixfilt.verify.result import Verification
 
 _OPTIONAL = ("_tb.v", "_tb_in.hex", "_tb_out.hex", "_pkg.vhd", "_model.c", "_dpi.c", ".report.html")
 """Endings of the files that one build of a name may write and the next may not."""
@@ -34,6 +38,14 @@ def _description(design: Datapath) -> list[str]:
     return lines
 
 
+def _conclusion(verdict: "Verdict", verification: "Verification") -> str:
+    if not verification.passed:
+        return "FAIL: the core did not pass its verification."
+    if verdict.failures:
+        return f"FAIL: {verdict.conclusion()}. The files are written, and say so."
+    return f"PASS: the core equals the model, and {verdict.conclusion()}."
+
+
 def build(
     spec: SpecArgument,
     output: Annotated[
@@ -46,15 +58,18 @@ def build(
     ] = True,
     as_json: JsonOption = False,
 ) -> None:
-    """Write Verilog, a lock file, a testbench and a report, once the core is verified."""
+    """Write Verilog, a lock file, a testbench and a report, once the core is verified.
+
+    Exits with 1 if the core fails, or if the filter misses a requirement of its spec.
+    """
     from dataclasses import replace
 
-    from fixfilt.analysis.summary import analyze
     from fixfilt.export.bundle import companions
+    from fixfilt.export.verilog import verilog_text
     from fixfilt.files.atomic import whole_files
     from fixfilt.files.spec import lock_bytes, read_datapath, source_files
     from fixfilt.hdl.plan import plan
-    from fixfilt.hdl.verilog import to_verilog
+    from fixfilt.verdict.analysis import analyze
     from fixfilt.verify.run import verify
     from fixfilt.verify.simulators.choice import SimulatorChoice
 
@@ -65,7 +80,7 @@ def build(
         hardware = plan(design)
         analysis = analyze(design)
     if not as_json:
-        out.print("\n".join([*_description(design), *analysis.headline(), *hardware.lines()]))
+        out.print("\n".join([*_description(design), *analysis.guarantees(), hardware.timing_text]))
 
     lock_name = f"{name}.lock.json"
     lock = lock_bytes(design, output / lock_name, source=spec)
@@ -74,7 +89,7 @@ def build(
         failed = Path(f"{name}.failed")
         notes: list[str] = []
         with located(spec), progress("Verifying", 1) as advance:
-            verilog = to_verilog(design)
+            verilog = verilog_text(design)
             verification = verify(
                 design,
                 simulator=simulator,
@@ -112,12 +127,20 @@ def build(
                 "passed": passed,
                 "files": [str(folder / file) for file in files],
                 "notes": notes,
+                "failures": list(analysis.failures),
+                **analysis.verdict.as_dict(),
                 "bounds": analysis.bounds.as_dict(),
                 "hardware": hardware.as_dict(),
                 "verification": verification.as_dict(),
             }
         )
     else:
-        out.print("\n".join([*verification.lines(), f"Wrote to {folder}: {', '.join(files)}"]))
+        lines = [
+            *verification.lines(conclusive=False),
+            f"Wrote to {folder}: {', '.join(files)}",
+            "",
+        ]
+        lines += [*analysis.verdict.lines(), _conclusion(analysis.verdict, verification)]
+        out.print("\n".join(lines))
     if not passed:
         raise typer.Exit(1)

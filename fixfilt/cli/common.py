@@ -13,6 +13,7 @@ from rich.console import Console
 
 from fixfilt.api import Design, load
 from fixfilt.errors import InputError, ToolWarning
+from fixfilt.fixed.datapath import Datapath
 from fixfilt.verify.options import Effort, SimulatorName
 
 SpecArgument = Annotated[
@@ -58,6 +59,14 @@ def load_at_rate(spec: Path, rate: int | None) -> Design:
     """The design in `spec`, with `--rate` on its `rate` port if that is given."""
     design = load(spec)
     return design if rate is None else design.at_rate(rate)
+
+
+def warn_of_misses(design: Datapath) -> None:
+    """For a command that gives no verdict, so that its success is not taken for one."""
+    from fixfilt.verdict.verdict import missed_response
+
+    for miss in missed_response(design):
+        err.print(f"warning: {miss}. `fixfilt analyze` gives the remedy.")
 
 
 def _finite(value: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fixfilt.cli.common import SpecArgument, out
+from fixfilt.cli.common import SpecArgument, out, warn_of_misses
 from fixfilt.errors import located
 
 _KINDS = (
@@ -40,3 +40,4 @@ def export(
             (folder / name).write_text(text, encoding="utf-8", newline="\n")
     for name in files:
         out.print(str(output / name))
+    warn_of_misses(datapath)

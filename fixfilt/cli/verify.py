@@ -14,6 +14,7 @@ from fixfilt.cli.common import (
     out,
     print_json,
     progress,
+    warn_of_misses,
 )
 from fixfilt.errors import InputError
 from fixfilt.verify.dut.dut import Dut, whole_number
@@ -134,4 +135,5 @@ def verify(
         print_json(result.as_dict())
     else:
         out.print("\n".join([*result.table(), "", *result.lines()]))
+    warn_of_misses(design)
     raise typer.Exit(0 if result.passed else 1)

@@ -12,7 +12,7 @@ from fixfilt.design.filters.compensator import CicCompensator
 from fixfilt.design.filters.equalizer import Allpass, Highshelf, Lowshelf, Notch, Peaking
 from fixfilt.design.filters.fir import Decimate, Fir, MovingAverage
 from fixfilt.design.filters.lpf import DcBlocker, Lpf1, Lpf2, Lpf3, Lpf4, Lpf5, Lpf6, Lpf7
-from fixfilt.design.schema import lower_keys, shown
+from fixfilt.design.schema import lower_keys, shown, stated_keys
 from fixfilt.design.stage import StageSpec
 from fixfilt.errors import InputError, suggest
 
@@ -41,7 +41,7 @@ EXAMPLES: Mapping[type[StageSpec], Mapping[str, Any]] = {
     Decimate: {"rate": 2},
     Fir: {"taps": (0.1, 0.25, 0.3, 0.25, 0.1)},
     Biquad: {"sos": ((0.25, 0.5, 0.25, 1.0, -0.5, 0.5),)},
-    Analog: {"numerator": (1,), "denominator": (0.0001, 1)},
+    Analog: {"numerator": (1,), "denominator": (0.0001, 1), "method": "fitted"},
 }
 """Every stage type, with keys that make it work on its own at 48 kHz."""
 
@@ -106,3 +106,8 @@ def parse_stage(table: Any) -> StageSpec:
     if "type" not in keys:
         raise InputError(f"`type` is missing. Use one of: {', '.join(STAGE_TYPES)}.")
     return stage_type(keys.pop("type"))(**keys)
+
+
+def plain_keys(stage: StageSpec) -> dict[str, Any] | None:
+    """The stage's keys as plain data; None for a user's own type, which no table can name."""
+    return stated_keys(stage) if type(stage) in EXAMPLES else None

@@ -12,9 +12,12 @@ from pydantic.fields import FieldInfo
 from fixfilt.design.schema import Real, Table, Whole, between
 from fixfilt.errors import InputError
 from fixfilt.fixed.limits import MAX_CIC_ORDER, MAX_RATE
+from fixfilt.text import upper_text
 
 LOWEST_FREQUENCY = 1e-7
 """As a fraction of the sample rate. Below it, float64 sections no longer hold their poles."""
+LOWEST_FIRST_ORDER_FREQUENCY = 4e-11
+"""The same for a single pole, whose distance from z = 1 is not squared in its coefficient."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ def _pair(value: Any) -> Any:
 
 Hertz = Annotated[Real, between(0, open=True), KeyRange(0, math.inf, "Hz")]
 Edges = Annotated[tuple[Hertz, Hertz], BeforeValidator(_pair)]
+BandEdges = Hertz | Edges
 Seconds = Annotated[Real, between(0, open=True), KeyRange(0, math.inf, "s")]
 Quality = Annotated[Real, between(0.001, 100_000), KeyRange(0.001, 100_000)]
 Octaves = Annotated[Real, between(0.0001, 12), KeyRange(0.0001, 12)]
@@ -109,7 +113,9 @@ def text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
 
 
-def cycles(key: str, hertz: float, sample_rate: Fraction | float) -> float:
+def cycles(
+    key: str, hertz: float, sample_rate: Fraction | float, lowest: float = LOWEST_FREQUENCY
+) -> float:
     """A frequency in cycles per sample, once it is known to lie between DC and Nyquist."""
     rate = float(sample_rate)
     if hertz > rate * (0.5 - LOWEST_FREQUENCY):
@@ -117,17 +123,24 @@ def cycles(key: str, hertz: float, sample_rate: Fraction | float) -> float:
             f"{key} = {text(hertz)} is not below Nyquist: this stage runs at {rate:.10g} Hz. "
             f"Use more than 0 and less than {rate / 2:.10g}."
         )
-    if hertz < rate * LOWEST_FREQUENCY:
+    if hertz < rate * lowest:
         raise InputError(
             f"{key} = {text(hertz)} is too low for a stage that runs at {rate:.10g} Hz. "
-            f"Use {rate * LOWEST_FREQUENCY:.4g} to {rate / 2:.10g}, or decimate first."
+            f"Use {upper_text(rate * lowest)} to {rate / 2:.10g}, or decimate first."
         )
     return hertz / rate
 
 
-def warp(key: str, hertz: float, sample_rate: Fraction | float) -> float:
+def lowest_frequency(poles: int) -> float:
+    """As a fraction of the sample rate, for a filter of so many poles."""
+    return LOWEST_FIRST_ORDER_FREQUENCY if poles == 1 else LOWEST_FREQUENCY
+
+
+def warp(
+    key: str, hertz: float, sample_rate: Fraction | float, lowest: float = LOWEST_FREQUENCY
+) -> float:
     """tan(πf/fs): where the bilinear transform s = (1 - 1/z)/(1 + 1/z) puts a frequency."""
-    return math.tan(math.pi * cycles(key, hertz, sample_rate))
+    return math.tan(math.pi * cycles(key, hertz, sample_rate, lowest))
 
 
 def octave_width(centre: float, octaves: float) -> float:

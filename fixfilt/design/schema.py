@@ -129,6 +129,11 @@ class Table(BaseModel):
             raise _explained(failure, type(self), values) from None
 
 
+def stated_keys(table: Table, *skip: str) -> dict[str, Any]:
+    """The keys that were given, but for `skip`, as plain data that the table's class reads back."""
+    return table.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude=set(skip))
+
+
 def _explained(
     failure: ValidationError, table: type[Table], values: Mapping[str, Any]
 ) -> InputError:

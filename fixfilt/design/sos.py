@@ -12,6 +12,7 @@ from fixfilt.design.stage import Prototype, StageSpec
 from fixfilt.errors import InputError
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.linear import AnalogFilter, Linear, Row, Scheme
+from fixfilt.fixed.requirement import Requirement
 
 Form = Literal["df1", "df2", "df2t", "delta"]
 """The forms of a section. Each is the module of that name in `structures/forms/`."""
@@ -59,6 +60,10 @@ class Section(NamedTuple):
         return abs(self.a2) < 1 and abs(self.a1) < 1 + self.a2
 
     @property
+    def dc_gain(self) -> Fraction:
+        return sum(self.numerator) / (1 + self.a1 + self.a2)
+
+    @property
     def mirrored(self) -> "Section":
         """With -z for z: the response reflected about a quarter of the sample rate."""
         return self._replace(b1=-self.b1, a1=-self.a1)
@@ -104,6 +109,7 @@ class CascadeSpec(StageSpec):
         given: bool = False,
         analog: AnalogFilter | None = None,
         scheme: Scheme | None = None,
+        requirements: Iterable[Requirement] = (),
         choices: tuple[str, ...] = (),
         response_error: float = math.inf,
     ) -> "Cascade":
@@ -127,6 +133,7 @@ class CascadeSpec(StageSpec):
             ideal=linear(sections),
             analog=analog,
             scheme=scheme,
+            requirements=tuple(requirements),
             choices=choices,
             response_error=response_error,
             sections=sections,

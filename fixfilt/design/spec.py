@@ -1,12 +1,14 @@
 """A whole spec: the stages, and the keys that apply to all of them."""
 
-from typing import Annotated, Any, Literal
+from fractions import Fraction
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from fixfilt.design.catalogue import parse_stage
-from fixfilt.design.schema import Exact, Positive, Table, Whole, between
-from fixfilt.design.stage import StageSpec
+from fixfilt.design.fields import AttenuationDb, BandEdges, RippleDb, Seconds
+from fixfilt.design.schema import Exact, Positive, Table, Whole, between, stated_keys
+from fixfilt.design.stage import DesignContext, StageSpec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import PDM_FORMAT
 from fixfilt.fixed.formats import Format
@@ -16,6 +18,7 @@ from fixfilt.fixed.rounding import Overflow, Rounding
 from fixfilt.fixed.target import Target
 
 SPEC_VERSION = 1
+_MOST_CLOCKS = 1 << 40
 
 
 class TargetSpec(Table):
@@ -24,13 +27,50 @@ class TargetSpec(Table):
     max_error_lsb: Positive | None = None
     reference: Literal["quantized", "ideal"] | None = None
     max_response_error: Positive | None = None
+    passband: BandEdges | None = Field(
+        default=None, description="the whole chain's passband edge in hertz, or two for a band"
+    )
+    stopband: BandEdges | None = Field(
+        default=None,
+        description="its stopband edge, or two; default: the passband's aliases and images",
+    )
+    ripple_db: RippleDb | None = Field(
+        default=None, description="the largest ripple in that passband, peak to peak"
+    )
+    attenuation_db: AttenuationDb | None = Field(
+        default=None, description="the least attenuation in that stopband"
+    )
+    max_latency: Annotated[Whole, between(1, _MOST_CLOCKS)] | None = Field(
+        default=None, description="the core's largest latency, in clocks"
+    )
+    max_delay: Seconds | None = Field(
+        default=None, description="the latency and the group delay together, in seconds"
+    )
     architecture: Literal["auto", "parallel", "serial"] | None = None
     clock: Positive | None = None
     multipliers: Literal["auto", "dsp", "logic"] | None = None
     dsp_width: Annotated[Whole, between(8, 64)] | None = None
 
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        self.resolved()
+        return self
+
     def resolved(self) -> Target:
-        return Target(**self.model_dump(exclude_none=True))
+        keys = self.model_dump(exclude_none=True)
+        for key in keys.keys() & {"passband", "stopband"}:
+            keys[key] = keys[key] if isinstance(keys[key], tuple) else (keys[key],)
+        return Target(**keys, response_error_is_stated="max_response_error" in keys)
+
+
+def target_keys(target: Target) -> dict[str, Any]:
+    """The keys of a `[target]` table that resolves to `target`."""
+    keys = {key: getattr(target, key) for key in TargetSpec.model_fields}
+    if not target.response_error_is_stated:
+        del keys["max_response_error"]
+    for key in ("passband", "stopband"):
+        keys[key] = keys[key][0] if len(keys[key]) == 1 else keys[key] or None
+    return keys
 
 
 class Spec(Table):
@@ -42,7 +82,7 @@ class Spec(Table):
         description="the input's rate in hertz, as in sample_rate = 48000"
     )
     input: Format | Literal["pdm"] = Field(description='a format, as in input = "s16/15"')
-    output: Format | None = None
+    output: Format | Literal["auto"] | None = None
     rounding: Rounding = "half_even"
     overflow: Overflow = "saturate"
     channels: Annotated[Whole, between(1, MAX_CHANNELS)] = 1
@@ -95,19 +135,21 @@ class Spec(Table):
 
     @property
     def output_format(self) -> Format:
-        return self.output or self.input_format
+        """For `output = "auto"`, only a first guess."""
+        return self.output if isinstance(self.output, Format) else self.input_format
+
+    def context(self, index: int, sample_rate: Fraction) -> DesignContext:
+        """That of the stage with this index, whose input comes at `sample_rate`."""
+        before, after = self.stage[:index], self.stage[index + 1 :]
+        return DesignContext(sample_rate, before, after, self.target.resolved())
 
     def as_dict(self) -> dict[str, Any]:
         """The keys that were stated, as plain data that `Spec(**keys)` reads back."""
-
-        def stated(table: Table, *skip: str) -> dict[str, Any]:
-            return table.model_dump(
-                mode="json", exclude_unset=True, exclude_none=True, exclude=set(skip)
-            )
-
-        keys = {"version": self.version, **stated(self, "stage", "target", "input")}
+        keys = {"version": self.version, **stated_keys(self, "stage", "target", "input", "output")}
         keys["input"] = str(self.input)
-        keys["stage"] = [{"type": stage.type, **stated(stage)} for stage in self.stage]
-        if target := stated(self.target):
+        if self.output is not None:
+            keys["output"] = str(self.output)
+        keys["stage"] = [{"type": stage.type, **stated_keys(stage)} for stage in self.stage]
+        if target := stated_keys(self.target):
             keys["target"] = target
         return keys

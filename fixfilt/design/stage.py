@@ -2,17 +2,19 @@
 
 import inspect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar, Self, dataclass_transform
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, field_validator
 from pydantic.fields import FieldInfo
 
 from fixfilt.design.schema import Table
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.linear import AnalogFilter, Linear, Scheme
+from fixfilt.fixed.requirement import Requirement
 from fixfilt.fixed.rounding import Overflow, Rounding
+from fixfilt.fixed.target import Target
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -27,6 +29,7 @@ class Prototype:
     ideal: Linear
     analog: AnalogFilter | None = None
     scheme: Scheme | None = None
+    requirements: tuple[Requirement, ...] = ()
     choices: tuple[str, ...] = ()
     response_error: float = math.inf
     """The most that chosen coefficients may change the response, whatever the target allows."""
@@ -36,6 +39,10 @@ class Prototype:
 
     def has_open_coefficients(self) -> bool:
         """Whether its structure rounds coefficients to meet the `tolerance` of its context."""
+        return False
+
+    def has_gain_table(self) -> bool:
+        """Whether it rounds a gain for each run-time rate, to meet a stated `tolerance` only."""
         return False
 
     def is_writable(self) -> bool:
@@ -62,11 +69,12 @@ class Prototype:
 
 @dataclass(frozen=True)
 class DesignContext:
-    """Where a stage sits: the rate at its input, and the stages around it."""
+    """Where a stage sits: the rate at its input, the stages around it, and the chain's target."""
 
     sample_rate: Fraction
     before: tuple["StageSpec", ...] = ()
     after: tuple["StageSpec", ...] = ()
+    target: Target = field(default_factory=Target)
 
 
 @dataclass_transform(kw_only_default=True, field_specifiers=(Field, PrivateAttr))
@@ -125,6 +133,11 @@ class StageSpec(Table, metaclass=_StageType):
     output: Format | None = Field(
         default=None, description="the format of this stage's output; default: automatic"
     )
+
+    @field_validator("output", mode="before")
+    @classmethod
+    def _auto_is_the_default(cls, output: object) -> object:
+        return None if isinstance(output, str) and output.strip().lower() == "auto" else output
 
     def prototype(self, context: DesignContext) -> Prototype:
         """Design the stage in floating point."""

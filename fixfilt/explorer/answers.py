@@ -13,7 +13,6 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from fixfilt.analysis.summary import analyze
 from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, ToolError
 from fixfilt.explorer.presets import FIRST
@@ -31,10 +30,12 @@ from fixfilt.response.characteristics import characteristics
 from fixfilt.sizing.resolve import resolve
 from fixfilt.text import number, si
 from fixfilt.tools.nearest import Setting, nearest, nearest_to
+from fixfilt.verdict.analysis import analyze
 
 Answer = dict[str, Any]
 
 _POINTS = 1500
+_TILES = ("Overflow", "Accuracy", "Response", "Core")
 
 
 class PageRequest(BaseModel):
@@ -180,12 +181,12 @@ def sized(question: Question) -> Answer:
 
 
 def guarantees(question: Question) -> Answer:
-    """The proved bounds, the signal flow, and the tables of formats and coefficients."""
+    """The verdict, the signal flow, and the tables of bounds, formats and coefficients."""
     from fixfilt.hdl.plan import plan
 
     design = question.design
     analysis = analyze(design)
-    findings = [*analysis.findings, verdict.of_plan(plan(design))]
+    findings = [*analysis.verdict.findings, verdict.of_plan(plan(design))]
     parts = _tables(
         characteristics=tables.characteristics(Chain.of(design).only(question.stage)),
         stages=tables.stages(design),
@@ -193,7 +194,15 @@ def guarantees(question: Question) -> Answer:
         ranges=tables.ranges(analysis),
         budget=tables.budget(analysis),
     )
-    parts |= {"findings": markup.part("findings", findings), "diagram": diagram(design)}
+    # The tiles keep their height, so that the plots stay put. What needs reading goes below them.
+    tiles = [finding for finding in findings if finding.topic in _TILES]
+    notes = [finding for finding in findings if finding.state in ("caution", "fail")]
+    parts |= {
+        "findings": markup.part("findings", [verdict.of_spec(analysis.verdict), *tiles]),
+        "warnings": markup.part("findings", notes),
+        "requirements": markup.part("requirements", analysis.verdict.rows),
+        "diagram": diagram(design),
+    }
     return {"parts": parts}
 
 
@@ -219,9 +228,9 @@ def lock_file(question: Question) -> Answer:
 
 
 def verilog_file(question: Question) -> Answer:
-    from fixfilt.hdl.verilog import to_verilog
+    from fixfilt.export.verilog import verilog_text
 
-    return {"file": f"{question.design.name}.v", "text": to_verilog(question.design)}
+    return {"file": f"{question.design.name}.v", "text": verilog_text(question.design)}
 
 
 def report_file(question: Question) -> Answer:

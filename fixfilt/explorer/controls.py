@@ -49,6 +49,7 @@ _BY_NAME = {
     "ripple_db": _Slider(0.01, 6, log=True, unit="dB"),
     "attenuation_db": _Slider(10, 140, unit="dB"),
     "level_db": _Slider(-100, 0, unit="dBFS"),
+    "max_latency": _Slider(1, 1024, log=True),
     "max_error_lsb": _Slider(0.51, 16, log=True),
     "max_response_error": _Slider(1e-6, 0.1, log=True),
 }
@@ -75,8 +76,9 @@ def _slider(name: str, field: FieldInfo) -> _Slider | None:
     return replace(slider, low=max(slider.low, span.low), high=min(slider.high, span.high))
 
 
-def _control(name: str, field: FieldInfo) -> dict[str, Any]:
+def _control(table: type[Table], name: str) -> dict[str, Any]:
     """Describe a key to `row.js`. The key's type annotation decides the kind of control."""
+    field = table.model_fields[name]
     leaves = list(_leaves(field.annotation))
     slider = _slider(name, field)
     control = {
@@ -89,13 +91,17 @@ def _control(name: str, field: FieldInfo) -> dict[str, Any]:
         return control | {"kind": "format", "integer_bits": _INTEGER_BITS.get(name, 1)}
     if Literal in leaves or bool in leaves:
         choices: list[Any] = [leaf for leaf in leaves if isinstance(leaf, str)]
-        return control | {"kind": "choice", "choices": choices or [False, True]}
+        if bool in leaves:
+            choices = [False, True, *choices]
+        return control | {"kind": "choice", "choices": choices}
     if ... in leaves:  # tuple[X, ...]
         return control | {"kind": "list"}
     if Fraction in leaves and slider is None:
         return control | {"kind": "fraction", "slider": vars(_DIVISORS)}
     if str in leaves:
         kind = "text"
+    elif tuple in leaves and table is TargetSpec:
+        kind = "band"  # One edge or two.
     elif tuple in leaves:
         kind = "edges"
     elif int in leaves:
@@ -109,7 +115,7 @@ def _controls(table: type[Table], *skip: str) -> list[dict[str, Any]]:
     # A filter's own keys come before those of its arithmetic.
     arithmetic = ("coefficients", "state", "form", "rounding", *CascadeSpec.model_fields)
     names = sorted(table.model_fields, key=lambda n: arithmetic.index(n) if n in arithmetic else -1)
-    return [_control(name, table.model_fields[name]) for name in names if name not in skip]
+    return [_control(table, name) for name in names if name not in skip]
 
 
 def catalogue() -> dict[str, Any]:

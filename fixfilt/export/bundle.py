@@ -15,9 +15,9 @@ ExportedFiles = dict[str, str]
 
 
 def _verilog(datapath: Datapath) -> ExportedFiles:
-    from fixfilt.hdl.verilog import to_verilog
+    from fixfilt.export.verilog import verilog_text
 
-    return {f"{datapath.name}.v": to_verilog(datapath)}
+    return {f"{datapath.name}.v": verilog_text(datapath)}
 
 
 def _testbench(datapath: Datapath) -> ExportedFiles:

@@ -65,6 +65,12 @@ class _CSource:
     def member_type(self, format: Format) -> str:
         return f"{self.prefix}_wide" if is_wide(format) else storage_type(format)
 
+    def initializer(self, code: int, format: Format) -> str:
+        """Of a member of this format."""
+        return (
+            f"{{ {{ {self.arithmetic.limb_list(code)} }} }}" if is_wide(format) else literal(code)
+        )
+
     def _function(self, number: int, block: Block) -> list[str]:
         body = [f"{value_type(eq.format)} {eq.name}_0;" for eq in block.equations]
         for total in block.sums:
@@ -170,14 +176,14 @@ def _operands(number: int, block: Block, product: Product) -> tuple[str, str | N
 
 def _check_widths(datapath: Datapath) -> None:
     interface = {"the input": datapath.input, "the output": datapath.output}
-    for block in datapath.blocks:
-        varying = {name: c for name, c in block.coefficients.items() if c.varies}
-        interface |= {f"coefficient {block.path(name)}": c.format for name, c in varying.items()}
+    interface |= {f"coefficient {path}": c.format for path, c in datapath.writable.items()}
     for what, format in interface.items():
         if is_wide(format):
+            key = "coefficients" if what.startswith("coefficient") else what.removeprefix("the ")
             raise InputError(
                 f"{what} is {format}, which does not fit C's int64_t. The C model takes up to 64 "
-                "signed or 63 unsigned bits there (inner signals may be wider). Narrow it."
+                "signed or 63 unsigned bits there (inner signals may be wider). Narrow it with "
+                f"the key `{key}`."
             )
 
 
@@ -233,6 +239,7 @@ def c_files(datapath: Datapath) -> dict[str, str]:
         "rate": next((step.factor for step in steps if not isinstance(step, Block)), 1),
         "literal": literal,
         "storage_type": storage_type,
+        "is_wide": is_wide,
     }
     return {f"{datapath.name}_model.{end}": render(f"model.{end}", **values) for end in "hc"}
 

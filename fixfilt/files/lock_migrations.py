@@ -37,5 +37,21 @@ def _add_forms(lock: dict[str, Any]) -> None:
                 step["form"] = _form_in_version_1(stage, step)
 
 
-MIGRATIONS: Mapping[int, Callable[[dict[str, Any]], None]] = {1: _add_forms}
+def _add_requirements(lock: dict[str, Any]) -> None:
+    """Version 1 kept no key of a spec but the tolerance schemes and its seven target keys."""
+    for stage in _tables(lock, "stages"):
+        stage |= {"requirements": [], "chosen_coefficients": False, "keys": None}
+    if isinstance(target := lock.get("target"), dict):
+        # It wrote the default where the spec had none, so only another value was surely stated.
+        target["response_error_is_stated"] = target.get("max_response_error") != 0.001
+        target |= {"passband": [], "stopband": []}
+        target |= dict.fromkeys(("ripple_db", "attenuation_db", "max_latency", "max_delay"))
+
+
+def _from_version_1(lock: dict[str, Any]) -> None:
+    _add_forms(lock)
+    _add_requirements(lock)
+
+
+MIGRATIONS: Mapping[int, Callable[[dict[str, Any]], None]] = {1: _from_version_1}
 """From each version to the next, in order."""

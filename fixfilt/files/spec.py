@@ -8,6 +8,7 @@ from typing import Any
 
 import tomli_w
 
+from fixfilt.analysis.declared import check_declared_responses
 from fixfilt.design.schema import lower_keys
 from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, located
@@ -129,7 +130,11 @@ def read_source(path: Path) -> Spec | Datapath:
     """A spec as it was written, or the design in a lock file."""
     text = read_text(path, MAX_LOCK_BYTES)
     with located(path):
-        return parse_lock(text) if _is_lock(text) else parse_spec(text, path)
+        if not _is_lock(text):
+            return parse_spec(text, path)
+        datapath = parse_lock(text)
+        check_declared_responses(datapath, "The file was edited or damaged: build it again.")
+        return datapath
 
 
 def read_spec(path: Path) -> Spec:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from numbers import Integral
-from typing import Self
+from typing import Any, Self
 
 from fixfilt.errors import InputError, suggest
 from fixfilt.fixed.equations import Block, Coefficient, Downsample, Step, Upsample
@@ -14,6 +14,7 @@ from fixfilt.fixed.formats import Format
 from fixfilt.fixed.limits import MAX_CHANNELS, MAX_INTERPOLATION
 from fixfilt.fixed.linear import AnalogFilter, Linear, Scheme
 from fixfilt.fixed.names import check_inner_name, check_module_name
+from fixfilt.fixed.requirement import Requirement
 from fixfilt.fixed.target import Target
 
 PDM_FORMAT = Format(True, 2, 0)
@@ -40,10 +41,15 @@ class Stage:
     """The filter with quantized coefficients and exact arithmetic."""
     analog: AnalogFilter | None = None
     scheme: Scheme | None = None
+    requirements: tuple[Requirement, ...] = ()
     rates: tuple[RateSetting, ...] = ()
     """Every setting, if the stage's rate is set at run time."""
     choices: tuple[str, ...] = ()
     """What fixfilt chose for the user, one line each. Free text: escape it on the way out."""
+    chosen_coefficients: bool = False
+    """Whether fixfilt chose how long the coefficients are."""
+    keys: dict[str, Any] | None = field(default=None, hash=False)
+    """The stage's keys as its spec gave them, if known. They only serve to find remedies."""
 
     def __post_init__(self) -> None:
         check_inner_name(self.type)
@@ -105,6 +111,9 @@ class Datapath:
         fastest = max(rate for _, rate in self.timed_steps()) / self.sample_rate
         if max(fastest, self.output_rate / self.sample_rate) > MAX_INTERPOLATION:
             raise InputError(f"the stages raise the rate more than {MAX_INTERPOLATION} times.")
+        for requirement in (each for stage in self.stages for each in stage.requirements):
+            if isinstance(requirement.cic, int):
+                stage_index(requirement.cic, len(self.stages))
 
     @cached_property
     def steps(self) -> tuple[Step, ...]:
@@ -225,7 +234,15 @@ class Datapath:
             shown = ", ".join(map(str, self.rates[:16])) + (", ..." if self.rates[16:] else "")
             raise InputError(f"rate {rate} is not built into this design. Use one of: {shown}.")
         index = self.rates.index(rate)
-        stages = (s.at_rate(s.rates[index]) if s.rates else s for s in self.stages)
+        stages = []
+        speed = 1.0  # How many times as fast as before the stage runs.
+        for stage in self.stages:
+            if stage.rates:
+                before, stage = stage.ideal, stage.at_rate(stage.rates[index])
+                speed = stage.ideal.up * before.down / (stage.ideal.down * before.up)
+            elif stage.scheme and speed != 1:
+                stage = replace(stage, scheme=stage.scheme.scaled(speed))
+            stages.append(stage)
         return replace(self, stages=tuple(stages))
 
 

@@ -20,10 +20,18 @@ class Device:
     """The sequencer and the handshakes that every serial engine has."""
     serial_worthwhile_luts: int
     """A parallel stage that is cheaper than this is no reason to build a serial engine."""
+    pipeline_control_luts: int
+    """The handshakes of a parallel engine."""
+    packed_logic_factor: float
+    """The logic cells of a placed pipeline, for each bit of its adders and multiplexers."""
+    serial_logic_factor: float
+    """The same for a serial engine."""
     block_ram_luts: int
     """One block RAM."""
     block_ram_bits: int
     """The capacity of one block RAM."""
+    block_ram_width: int
+    """The widest word of one block RAM."""
     lut_ram_bits: int
     """The bits of distributed RAM that one LUT buys, its addressing included."""
     lut_rom_bits: int
@@ -46,6 +54,12 @@ class Device:
     """Getting into and out of a carry chain."""
     carry_bit_delay_ns: float
     """Each bit of a carry chain."""
+    routed_delay_factor: float
+    """A routed path takes so much of its operations' summed delays, as their carries overlap."""
+    register_delay_ns: float
+    """What a path takes besides: leaving one register, and the enable of the next."""
+    memory_period_ns: float
+    """The slowest path of a serial engine, or of another unit with a block RAM."""
     block_ram_fmax_hz: float
     """The fastest clock at which logic can follow a block RAM with no register between them."""
     slowest_family_factor: float
@@ -60,8 +74,12 @@ ECP5 = Device(
     dsp_against_serial_luts=150,
     serial_control_luts=110,
     serial_worthwhile_luts=150,
+    pipeline_control_luts=10,
+    packed_logic_factor=1.15,
+    serial_logic_factor=1.4,
     block_ram_luts=100,
     block_ram_bits=18 * 1024,
+    block_ram_width=36,
     lut_ram_bits=10,
     lut_rom_bits=12,
     product_cells=16.0,
@@ -72,6 +90,9 @@ ECP5 = Device(
     multiplier_delay_ns=6.0,
     carry_base_delay_ns=1.6,
     carry_bit_delay_ns=0.035,
+    routed_delay_factor=0.75,
+    register_delay_ns=2.1,
+    memory_period_ns=7.7,
     block_ram_fmax_hz=100e6,
     slowest_family_factor=3,
 )

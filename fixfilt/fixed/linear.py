@@ -1,6 +1,8 @@
 """Plain descriptions of linear filters, kept beside the equations to judge them by."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from fixfilt.errors import InputError
@@ -30,6 +32,11 @@ class Linear:
         if min(self.up, self.down, *self.boxcars) < 1:
             raise InputError("a rate change or a running sum is shorter than 1. Use 1 or more.")
 
+    @property
+    def uncorrected_gain(self) -> float:
+        """The gain of running sums that `gain` does not divide out; at least 1."""
+        return max(1.0, float(self.gain * math.prod(self.boxcars) / self.up))
+
 
 @dataclass(frozen=True)
 class AnalogFilter:
@@ -52,6 +59,18 @@ class Scheme:
     stopbands: tuple[Band, ...]
     ripple_db: float
     attenuation_db: float
+
+    def scaled(self, factor: float) -> "Scheme":
+        """With every frequency multiplied by `factor`."""
+        return replace(
+            self,
+            passbands=scaled_bands(self.passbands, factor),
+            stopbands=scaled_bands(self.stopbands, factor),
+        )
+
+
+def scaled_bands(bands: Iterable[Band], factor: float) -> tuple[Band, ...]:
+    return tuple((low * factor, high * factor) for low, high in bands)
 
 
 # The name that the first release gave it. Users' stage types may import it.

@@ -1,6 +1,6 @@
 """Copies of a design with its blocks, equations or terms changed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 
 from fixfilt.fixed.datapath import Datapath
@@ -49,3 +49,16 @@ def with_terms(
         return replace(equation, terms=tuple(map(change, equation.terms)))
 
     return with_equations(datapath, changed, paths)
+
+
+def with_ideal_coefficients(datapath: Datapath, numbers: Container[int]) -> Datapath:
+    """The stages of these numbers, declared as if nothing were rounded. Their equations stay.
+
+    So this is only for measuring the response.
+    """
+    stages = list(datapath.stages)
+    for index, stage in enumerate(stages):
+        if index + 1 in numbers:
+            rates = tuple(replace(setting, quantized=setting.ideal) for setting in stage.rates)
+            stages[index] = replace(stage, quantized=stage.ideal, rates=rates)
+    return replace(datapath, stages=tuple(stages))

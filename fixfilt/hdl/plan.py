@@ -19,14 +19,17 @@ at least its own interval apart. Verification measures the latency and the inter
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
+from fixfilt.analysis.requirements.delay import largest_group_delay
 from fixfilt.errors import InputError
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.device import ECP5
 from fixfilt.fixed.equations import Downsample, Upsample
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.intervals import including_zero
+from fixfilt.hdl.area import Area
 from fixfilt.hdl.arithmetic import shape_of
 from fixfilt.hdl.parallel.lowering import lower
 from fixfilt.hdl.parallel.pipeline import ParallelPlan
@@ -46,6 +49,7 @@ from fixfilt.hdl.rate_change import (
     Throttle,
     Upsampler,
 )
+from fixfilt.hdl.serial import SerialPlan
 from fixfilt.hdl.unit import UnitPlan
 from fixfilt.result import Result
 from fixfilt.structures.cic import is_cic
@@ -71,6 +75,9 @@ class Plan(Result):
             changes the rate and the format.
         least_clock: The minimum clock, in hertz, at which the core keeps up with the sample rate.
         caution: A timing warning, if the estimated Fmax is below the target's `clock`; or None.
+        logic: The logic cells in an ECP5, estimated. `flip_flops`, `dsps` and `block_rams` are
+            estimated likewise. `Design.synthesize` measures them.
+        mhz: The Fmax in an ECP5, estimated.
 
     Example:
         >>> cic = fixfilt.stages.CicInterpolator(order=2, rate=8)
@@ -86,6 +93,11 @@ class Plan(Result):
     architectures: tuple[Architecture, ...]
     least_clock: float
     caution: str | None
+    logic: int
+    flip_flops: int
+    dsps: int
+    block_rams: int
+    mhz: float
     units: tuple[_DescribedUnit, ...] = field(repr=False, compare=False)
     """The chain from input to output, each unit with a few words on what it is."""
 
@@ -94,14 +106,15 @@ class Plan(Result):
         return values | {"architectures": list(self.architectures)}
 
     def lines(self) -> list[str]:
-        line = (
+        return [f"{self.timing_text}. {self.caution}" if self.caution else self.timing_text]
+
+    @property
+    def timing_text(self) -> str:
+        return (
             f"{', '.join(self.architectures)}; latency {counted(self.latency, 'clock')}, "
             f"{counted(self.clocks_per_sample, 'clock')} a sample, "
             f"{counted(self.multipliers, 'multiplier')}"
         )
-        if self.caution:
-            line += f". {self.caution}"
-        return [line]
 
 
 def _check_delays(datapath: Datapath) -> None:
@@ -134,13 +147,17 @@ def _schedulers(datapath: Datapath, segments: Sequence[ChainSegment]) -> dict[in
 
 
 def _parallel_plans(
-    datapath: Datapath, segments: Sequence[ChainSegment]
+    datapath: Datapath, segments: Sequence[ChainSegment], fewest_stages: bool
 ) -> dict[int, ParallelPlan]:
-    """By the index of their segment. No pipeline is cut finer than the slowest one can be."""
+    """By the index of their segment. No pipeline is cut finer than the slowest one can be.
+
+    Nor is it cut finer than meets the clock in every family, or with `fewest_stages` in an ECP5.
+    """
     schedulers = _schedulers(datapath, segments)
     period = max((scheduler.least_period() for scheduler in schedulers.values()), default=0)
-    if datapath.target.clock:  # A period that meets the clock in every family is short enough.
-        period = max(period, 1e9 / datapath.target.clock / ECP5.slowest_family_factor)
+    if datapath.target.clock:
+        margin = 1 if fewest_stages else ECP5.slowest_family_factor
+        period = max(period, 1e9 / datapath.target.clock / margin)
     plans = {}
     for index, scheduler in schedulers.items():
         segment = segments[index]
@@ -168,12 +185,14 @@ class _UnitChain:
     `interval` is how far apart transfers into `units` must be, for none of them to stall.
     """
 
-    def __init__(self, datapath: Datapath, segments: Sequence[ChainSegment]) -> None:
+    def __init__(
+        self, datapath: Datapath, segments: Sequence[ChainSegment], fewest_stages: bool
+    ) -> None:
         self.units: list[_DescribedUnit] = []
         self.interval = 1
         self._segments = segments
         self._is_tdm = datapath.channels > 1
-        self._parallel = _parallel_plans(datapath, segments)
+        self._parallel = _parallel_plans(datapath, segments, fewest_stages)
         self._shapes = [shape_of(format) for format in _input_formats(datapath, segments)]
         for index in reversed(range(len(segments))):
             change = segments[index].rate_change
@@ -257,15 +276,19 @@ def _too_slow(datapath: Datapath, result: Plan) -> InputError:
     )
 
 
-def _timing_warning(datapath: Datapath, units: Sequence[UnitPlan]) -> str | None:
+def _estimated_fmax(units: Sequence[UnitPlan]) -> float:
+    """In hertz."""
+    logic_delay = max(
+        (unit.schedule.delay for unit in units if isinstance(unit, ParallelPlan)), default=0.0
+    )
+    period = ECP5.register_delay_ns + ECP5.routed_delay_factor * max(logic_delay, ECP5.lut_delay_ns)
+    if any(isinstance(unit, SerialPlan) or unit.area.block_rams for unit in units):
+        period = max(period, ECP5.memory_period_ns)
+    return 1e9 / period
+
+
+def _timing_warning(datapath: Datapath, fmax: float) -> str | None:
     target = datapath.target
-    delay = ECP5.lut_delay_ns
-    for unit in units:
-        if isinstance(unit, ParallelPlan):
-            delay = max(delay, unit.schedule.delay)
-        elif unit.multipliers:
-            delay = max(delay, ECP5.multiplier_delay_ns)
-    fmax = 1e9 / delay
     if target.clock is None or target.clock <= fmax:
         return None
     remedy = ', or try architecture = "auto"' if target.architecture == "parallel" else ""
@@ -286,23 +309,64 @@ def _architectures(datapath: Datapath, segments: Sequence[ChainSegment]) -> Iter
             yield "serial" if index in serial_stages else "parallel"
 
 
-def plan(datapath: Datapath) -> Plan:
-    """Choose the hardware for a design. Raises `InputError` if its clock cannot meet its rate."""
-    _check_delays(datapath)
+def _plan_of(datapath: Datapath, fewest_stages: bool = False) -> Plan:
     segments = partition(datapath)
-    chain = _UnitChain(datapath, segments)
+    chain = _UnitChain(datapath, segments, fewest_stages)
     units = [unit for _, unit in chain.units]
-    result = Plan(
+    area = sum((unit.area for unit in units), Area())
+    multipliers = sum(unit.multipliers for unit in units)
+    fmax = round(_estimated_fmax(units), -6)
+    return Plan(
         latency=sum(unit.latency for unit in units),
         clocks_per_sample=chain.interval,
         startup=max(unit.startup for unit in units),
-        multipliers=sum(unit.multipliers for unit in units),
+        multipliers=multipliers,
         architectures=tuple(_architectures(datapath, segments)),
         least_clock=float(chain.interval * datapath.channels * datapath.sample_rate),
-        caution=_timing_warning(datapath, units),
+        caution=_timing_warning(datapath, fmax),
+        logic=round(area.logic),
+        flip_flops=round(area.flip_flops),
+        dsps=multipliers,
+        block_rams=area.block_rams,
+        mhz=fmax / 1e6,
         units=tuple(chain.units),
     )
-    available = clocks_available(datapath)
-    if available is not None and available < chain.interval:
+
+
+def _quicker_plans(datapath: Datapath) -> Iterator[Plan]:
+    """Those that give up area, and then the margin on the clock, for a shorter latency."""
+    target = datapath.target
+    if target.clock is not None and target.architecture == "auto":
+        datapath = replace(datapath, target=replace(target, architecture="parallel"))
+        yield _plan_of(datapath)
+    if target.clock is not None:
+        yield _plan_of(datapath, fewest_stages=True)
+
+
+def _allowed_latency(datapath: Datapath) -> float:
+    """In clocks: what `max_latency` and `max_delay` leave to a core at a stated clock."""
+    target = datapath.target
+    allowed = target.max_latency or math.inf
+    if target.max_delay is not None and target.clock is not None:
+        left = target.max_delay - largest_group_delay(datapath)[0].value
+        allowed = min(allowed, left * target.clock)
+    return allowed
+
+
+@lru_cache(maxsize=8)
+def plan(datapath: Datapath) -> Plan:
+    """Choose the hardware for a design. Raises `InputError` if its clock cannot meet its rate."""
+    _check_delays(datapath)
+    result = _plan_of(datapath)
+    clocks = clocks_available(datapath)
+    available = math.inf if clocks is None else clocks
+    if available < result.clocks_per_sample:
         raise _too_slow(datapath, result)
+    allowed = _allowed_latency(datapath)
+    if allowed < 1:  # No core would do.
+        return result
+    quicker = _quicker_plans(datapath)
+    while result.latency > allowed and (trial := next(quicker, None)) is not None:
+        if trial.latency < result.latency and trial.clocks_per_sample <= available:
+            result = trial
     return result

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from amaranth.hdl import Module, Mux, Shape, Signal, Value
 from amaranth.lib.fifo import SyncFIFOBuffered
 
+from fixfilt.hdl.area import Area, counter_area, memory_area
 from fixfilt.hdl.control import last_channel, modulo_counter
 from fixfilt.hdl.naming import UNNAMED
 from fixfilt.hdl.unit import Unit, UnitContext
@@ -39,6 +40,10 @@ class _GluePlan:
     multipliers: ClassVar[int] = 0
     startup: ClassVar[int] = 0
 
+    @property
+    def area(self) -> Area:
+        raise NotImplementedError
+
     def build(self) -> Unit:
         return _GlueUnit(self.shape, self.context, self._logic)
 
@@ -54,6 +59,11 @@ class _GluePlan:
 @dataclass(frozen=True)
 class _ResamplerPlan(_GluePlan):
     factor: int
+
+    @property
+    def area(self) -> Area:
+        factor = max(self.context.rates, default=self.factor)
+        return counter_area(factor) + counter_area(self.context.channels)
 
     def _first_frame(self, m: Module, unit: Unit, transfer: Value) -> tuple[Value, Value]:
         """A flag for the first of every `factor` frames at the higher rate, and its next value."""
@@ -117,6 +127,10 @@ class Throttle(_GluePlan):
 
     interval: int
 
+    @property
+    def area(self) -> Area:
+        return counter_area(self.interval)
+
     def _logic(self, m: Module, unit: Unit) -> None:
         counting = Signal()
         due, _ = modulo_counter(m, "clocks_left", self.interval, counting)
@@ -133,6 +147,11 @@ class FrameBuffer(_GluePlan):
     """A FIFO for one frame, where its channels come faster than they are taken."""
 
     latency = 2
+
+    @property
+    def area(self) -> Area:
+        pointer = counter_area(self.context.channels + 1)
+        return memory_area(self.shape.width, self.context.channels) + pointer + pointer + pointer
 
     def _logic(self, m: Module, unit: Unit) -> None:
         fifo = SyncFIFOBuffered(width=self.shape.width, depth=self.context.channels + 1)

@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Out
 
 from fixfilt.fixed.intervals import IntRange
 from fixfilt.fixed.target import Target
+from fixfilt.hdl.area import Area
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +86,10 @@ class UnitPlan(Protocol):
     @property
     def multipliers(self) -> int:
         """How many of the target's DSP blocks it takes."""
+
+    @property
+    def area(self) -> Area:
+        """An estimate."""
 
     @property
     def startup(self) -> int:

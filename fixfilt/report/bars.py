@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fixfilt.analysis.summary import Analysis
 from fixfilt.report.chart import Chart, Limits
+from fixfilt.verdict.analysis import Analysis
 
 _OUTER = 0.8  # thickness of a bar, in rows
 _INNER = 0.3  # and of one that is drawn on top of it

@@ -2,21 +2,30 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from fixfilt.analysis.requirements.goals import check_bands
 from fixfilt.design.spec import Spec
-from fixfilt.design.stage import DesignContext
 from fixfilt.errors import located
 from fixfilt.fixed.arrays import Floats
 from fixfilt.fixed.datapath import Datapath, stage_index
 from fixfilt.fixed.linear import AnalogFilter, Band, Linear, Scheme
+from fixfilt.fixed.requirement import Requirement
+from fixfilt.fixed.target import Target
+from fixfilt.report.limits import DRAWN, GainLimit, stage_limits, target_limits
 from fixfilt.response.frequency import Response
-from fixfilt.response.passband import passband_edges, passband_frequency, passband_gain
+from fixfilt.response.passband import (
+    narrowed,
+    passband_edges,
+    passband_frequency,
+    passband_gain,
+    stated_passbands,
+)
 from fixfilt.response.stage import Roots
 
 _MAX_BANDS = 2048
@@ -32,6 +41,7 @@ class LinearStage:
     ideal: Linear
     analog: AnalogFilter | None
     scheme: Scheme | None
+    requirements: tuple[Requirement, ...]
     quantized: Linear | None
 
 
@@ -41,15 +51,16 @@ class Chain:
 
     sample_rate: Fraction
     stages: tuple[LinearStage, ...]
+    target: Target = field(default_factory=Target)
 
     @classmethod
     def of(cls, datapath: Datapath) -> Self:
         """The filters of a sized design."""
         stages = (
-            LinearStage(number, stage.ideal, stage.analog, stage.scheme, stage.quantized)
-            for number, stage in enumerate(datapath.stages, 1)
+            LinearStage(number, s.ideal, s.analog, s.scheme, s.requirements, s.quantized)
+            for number, s in enumerate(datapath.stages, 1)
         )
-        return cls(datapath.sample_rate, tuple(stages))
+        return cls(datapath.sample_rate, tuple(stages), datapath.target)
 
     @classmethod
     def designed(cls, spec: Spec) -> Self:
@@ -58,14 +69,13 @@ class Chain:
         rate = spec.sample_rate
         for index, keys in enumerate(spec.stage):
             with located(f"stage {index + 1}"):
-                prototype = keys.prototype(
-                    DesignContext(rate, spec.stage[:index], spec.stage[index + 1 :])
-                )
-            stages.append(
-                LinearStage(index + 1, prototype.ideal, prototype.analog, prototype.scheme, None)
-            )
-            rate = rate * prototype.ideal.up / prototype.ideal.down
-        return cls(spec.sample_rate, tuple(stages))
+                p = keys.prototype(spec.context(index, rate))
+            stages.append(LinearStage(index + 1, p.ideal, p.analog, p.scheme, p.requirements, None))
+            rate = rate * p.ideal.up / p.ideal.down
+        target = spec.target.resolved()
+        check_bands(target, [stage.ideal for stage in stages], spec.sample_rate)
+        # Only its bands are drawn, so the rest must not make two equal pictures differ.
+        return cls(spec.sample_rate, tuple(stages), Target().with_bands_of(target))
 
     @cached_property
     def rates(self) -> list[Fraction]:
@@ -80,12 +90,46 @@ class Chain:
         if stage is None:
             return self
         index = stage_index(stage, len(self.stages))
-        return replace(self, sample_rate=self.rates[index], stages=(self.stages[index],))
+        if len(self.stages) == 1:
+            return self
+        return type(self)(self.rates[index], (self.stages[index],))
 
-    @property
-    def scheme(self) -> Scheme | None:
-        """A scheme binds its own stage, so a longer chain has none."""
-        return self.stages[0].scheme if len(self.stages) == 1 else None
+    def measured(self, stage: int) -> Self:
+        """What that stage's requirements are measured on: itself, or a compensator and its CIC."""
+        link = self.stages[stage - 1]
+        cic = next((each.cic for each in link.requirements if each.cic is not None), None)
+        if cic is None:
+            return self.only(stage)
+        other = (
+            self.stages[cic - 1]
+            if isinstance(cic, int)
+            else LinearStage(0, cic, None, None, (), cic)
+        )
+        if other.ideal.up > 1:
+            return type(self)(self.rates[stage - 1], (link, other))
+        return type(self)(self.rates[stage - 1] * other.ideal.down, (other, link))
+
+    def shows_limits_of(self, link: LinearStage) -> bool:
+        """Whether the chain's response is the one that the stage's limits apply to."""
+        cics = {each.cic for each in link.requirements} - {None}
+        others = [s for s in self.stages if s is not link and s.ideal != Linear(down=s.ideal.down)]
+        if not cics:
+            return not others and link is self.stages[0]
+        return len(others) == 1 and bool(cics & {others[0].number, others[0].ideal})
+
+    @cached_property
+    def limits(self) -> tuple[GainLimit, ...]:
+        """Those that apply to the chain's response as a whole."""
+        found = list(target_limits(self.target, self.ideal, self.low_nyquist, self.folding_bands))
+        for link, rate in zip(self.stages, self.rates, strict=False):
+            if self.shows_limits_of(link):
+                found += stage_limits(link.scheme, link.requirements, float(rate), self.ideal)
+        return tuple(found)
+
+    def has_limits(self, link: LinearStage) -> bool:
+        return bool(link.scheme) or any(
+            each.quantity in DRAWN for each in link.requirements if each.asked is not None
+        )
 
     @cached_property
     def responses(self) -> dict[str, Response]:
@@ -129,10 +173,13 @@ class Chain:
 
     @cached_property
     def passband(self) -> Band:
-        """The span of the scheme's passbands; else of all within 3 dB of the passband's gain."""
-        if self.scheme:
-            return self.scheme.passbands[0][0], self.scheme.passbands[-1][1]
-        return passband_edges(self.ideal.magnitude, self._baseband_grid, self._passband_gain)
+        """The span of the target's passbands, or else that which the stages imply."""
+        if stated := self.target.passbands(self.low_nyquist):
+            return stated[0][0], stated[-1][1]
+        edges = passband_edges(self.ideal.magnitude, self._baseband_grid, self._passband_gain)
+        for link, rate in zip(self.stages, self.rates, strict=False):
+            edges = narrowed(edges, stated_passbands(link.scheme, link.requirements, float(rate)))
+        return edges
 
     @property
     def test_frequency(self) -> float:

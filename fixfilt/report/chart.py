@@ -52,7 +52,7 @@ class Layer:
 LAYERS: Mapping[str, Layer] = {
     "aliases": Layer("strip", "aliases into the passband", _VIOLET, alpha=0.16),
     "images": Layer("strip", "images of the passband", _VIOLET, alpha=0.16),
-    "scheme": Layer("box", "outside the tolerance scheme", _RED, alpha=0.13),
+    "scheme": Layer("box", "outside the spec's limits", _RED, alpha=0.13),
     "nyquist": Layer("rule", "Nyquist of the lower rate", _VIOLET, 1, dashed=True),
     "ideal": Layer("line", "ideal", _BLUE, 4.5),
     "analog": Layer("line", "analog", _GREY, 1.3, dashed=True),

@@ -30,7 +30,7 @@ CURVES = (
 
 _VERSIONS = ("ideal", "analog", "quantized")  # in the order of drawing
 _OFF_PLOT_DB = 1000.0
-_DYNAMIC_RANGE_DB = 120.0  # of a magnitude plot with no tolerance scheme
+_DYNAMIC_RANGE_DB = 120.0  # of a magnitude plot with no limit on its stopband
 _MAX_ZEROS = 512  # drawn for one stage
 _MAX_SAMPLES = 1 << 18  # of a time response, at the fastest rate
 # The unit circle has finer steps near z = 1, where poles crowd and readers zoom in.
@@ -115,13 +115,14 @@ class Curves:
         )
 
     def _mask(self, lowest: float) -> tuple[Any, ...]:
-        """Boxes over what the tolerance scheme forbids, for an axis that starts at `lowest`."""
-        scheme = self._chain.scheme
-        if scheme is None:
+        """Boxes over what the spec forbids, for an axis that starts at `lowest`."""
+        boxes = []
+        for limit in self._chain.limits:
+            boxes.append((limit.low, limit.high, limit.greatest, _OFF_PLOT_DB))
+            if math.isfinite(limit.least):
+                boxes.append((limit.low, limit.high, -_OFF_PLOT_DB, limit.least))
+        if not boxes:
             return ()
-        boxes = [(*band, -scheme.attenuation_db, _OFF_PLOT_DB) for band in scheme.stopbands]
-        for band in scheme.passbands:
-            boxes += [(*band, 0.0, _OFF_PLOT_DB), (*band, -_OFF_PLOT_DB, -scheme.ripple_db)]
         left, right, bottom, top = np.array(boxes).T
         # A log axis cannot place a box that starts at 0 Hz.
         return np.maximum(left, lowest / 1000), right, bottom, top
@@ -131,9 +132,11 @@ class Curves:
         span = self._span(chain.ideal.nyquist)
         f = self._grid(span)
         levels = self._per_version(lambda response: _db(response.magnitude(f)))
-        depth = chain.scheme.attenuation_db + 40 if chain.scheme else _DYNAMIC_RANGE_DB
         peak = float(levels["ideal"].max())
+        depths = [peak - limit.greatest for limit in chain.limits if limit.greatest < peak - 10]
+        depth = max(depths) + 40 if depths else _DYNAMIC_RANGE_DB
         shown = [np.clip(level, peak - depth, peak + 40) for level in levels.values()]
+        shown.append(peak - np.array(depths))
         bands = tuple(np.array(chain.folding_bands).T)
         layers = {
             "aliases": bands if chain.decimates else (),
@@ -157,7 +160,8 @@ class Curves:
             span = (max(low / 1.5, self._span(span[1])[0]), span[1])
         f = self._grid(span)
         levels = self._per_version(lambda response: _db(response.magnitude(f)))
-        bands = chain.scheme.passbands if chain.scheme else (chain.passband,)
+        limits = [limit for limit in chain.limits if limit.is_passband]
+        bands = [(limit.low, limit.high) for limit in limits] or [chain.passband]
         inside = np.any([(start <= f) & (f <= end) for start, end in bands], axis=0)
         middle = float(np.median(levels["ideal"][inside])) if inside.any() else 0.0
         shown = [
@@ -165,8 +169,8 @@ class Curves:
             for name, level in levels.items()
             if name != "analog"
         ]
-        if chain.scheme:
-            shown.append(chain.scheme.ripple_db * np.array([0.15, -1.15]))
+        for limit in limits:
+            shown.append(limit.greatest + (limit.greatest - limit.least) * np.array([0.15, -1.15]))
         layers = {"scheme": self._mask(span[0]), **self._lines(f, levels, log)}
         chart = self._frequency_chart(
             "Passband", "gain (dB)", span, axis_limits(shown, 0.01), layers

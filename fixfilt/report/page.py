@@ -1,9 +1,9 @@
 """The report: one HTML file that needs no other, and no network."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fixfilt.analysis.summary import Analysis, analyze
 from fixfilt.errors import InputError
 from fixfilt.files.lock import dump_lock
 from fixfilt.fixed.datapath import Datapath
@@ -16,6 +16,7 @@ from fixfilt.report.curves import Curves
 from fixfilt.report.diagram import diagram
 from fixfilt.report.embed import bokeh_js, chart_json
 from fixfilt.report.signals import SignalRun, Waveform
+from fixfilt.verdict.analysis import Analysis, analyze
 from fixfilt.verify.result import Verification
 from fixfilt.version import __version__
 
@@ -33,13 +34,14 @@ _CURVES = (
 
 
 @dataclass(frozen=True)
-class _SchemeSection:
-    """The part of the report on one stage's tolerance scheme."""
+class _LimitSection:
+    """The part of the report on one stage's limits."""
 
-    stage: int
-    margins: tables.TextTable
+    title: str
+    margins: tables.TextTable | None
+    """To its tolerance scheme, if it has one."""
     charts: dict[str, Chart]
-    """The stage on its own. Empty if it is the whole chain, whose plots show the scheme already."""
+    """Empty if the plots of the whole chain show these limits already."""
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,23 @@ class _SignalSection:
     note: str
 
 
-def _scheme_section(chain: Chain, analysis: Analysis, stage: int) -> _SchemeSection:
-    charts = {}
-    if len(chain.stages) > 1:
-        curves = Curves(chain.only(stage), points=_POINTS)
-        charts = {f"{name}-{stage}": curves.chart(name) for name in ("magnitude", "passband")}
-    return _SchemeSection(stage, tables.margins(analysis, stage), charts)
+def _limit_sections(chain: Chain, analysis: Analysis) -> Iterator[_LimitSection]:
+    for link in filter(chain.has_limits, chain.stages):
+        stage = link.number
+        measured = chain.measured(stage)
+        title = f"Limits of stage {stage}" + (", with its CIC" if measured.stages[1:] else "")
+        charts = {}
+        if not chain.shows_limits_of(link):
+            curves = Curves(measured, points=_POINTS)
+            charts = {f"{name}-{stage}": curves.chart(name) for name in ("magnitude", "passband")}
+        margins = None
+        if scheme := link.scheme:
+            title += (
+                f": {scheme.ripple_db:g} dB of ripple, {scheme.attenuation_db:g} dB of attenuation"
+            )
+            margins = tables.margins(analysis, stage)
+        if charts or margins:
+            yield _LimitSection(title, margins, charts)
 
 
 def _signal_section(datapath: Datapath, log: bool) -> _SignalSection:
@@ -83,7 +96,7 @@ def report(
     chain = Chain.of(datapath)
     core = plan(datapath)
 
-    findings = [verdict.of_verification(verification), *analysis.findings]
+    findings = [verdict.of_verification(verification), *analysis.verdict.findings]
     if verification is not None:
         findings += verdict.of_scipy(verification)
     findings.append(verdict.of_plan(core))
@@ -91,11 +104,11 @@ def report(
         findings.append(verdict.of_synthesis(synthesis))
 
     curves = Curves(chain, points=_POINTS)
-    schemes = [_scheme_section(chain, analysis, stage) for stage in analysis.schemes]
+    limits = list(_limit_sections(chain, analysis))
     test_signal = _signal_section(datapath, curves.log)
     charts = {name: curves.chart(name) for name in _CURVES}
-    for scheme in schemes:
-        charts |= scheme.charts
+    for section in limits:
+        charts |= section.charts
     charts |= test_signal.charts
     run = None if verification is None else hardware.run_to_plot(verification)
     if run is not None:
@@ -114,7 +127,7 @@ def report(
         tables=tables,
         chain=chain,
         analysis=analysis,
-        schemes=schemes,
+        limits=limits,
         test_signal=test_signal,
         diagram=diagram(datapath),
         plan=core,

@@ -4,7 +4,6 @@ from typing import Any
 
 from bokeh.plotting import figure
 
-from fixfilt.analysis.summary import analyze
 from fixfilt.errors import InputError, suggest
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.report import bars, hardware
@@ -13,6 +12,7 @@ from fixfilt.report.chart import Chart
 from fixfilt.report.curves import CURVES, Curves
 from fixfilt.report.figures import standalone_figure
 from fixfilt.report.signals import SignalRun, Waveform
+from fixfilt.verdict.analysis import analyze
 
 _SIGNAL_OPTIONS = ("signal", "frequency", "level_db")
 _OPTIONS = {

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fixfilt.analysis.summary import Analysis
 from fixfilt.analysis.tables import budget_table, noise_rows, range_table
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.report.chain import Chain
@@ -17,6 +16,7 @@ from fixfilt.response.frequency import Response
 from fixfilt.response.step import transient
 from fixfilt.sizing.cost import coefficient_bits, state_bits
 from fixfilt.text import counted, number, si
+from fixfilt.verdict.analysis import Analysis
 
 if TYPE_CHECKING:
     from fixfilt.hdl.plan import Plan

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from fixfilt.analysis.findings import Finding, Outcome
 from fixfilt.text import counted, number, si
+from fixfilt.verdict.findings import Finding, Outcome
+from fixfilt.verdict.verdict import Verdict
 
 if TYPE_CHECKING:
     from fixfilt.hdl.plan import Plan
@@ -37,6 +38,16 @@ def of_scipy(verification: "Verification") -> list[Finding]:
     gist = f"Up to {number(ideal.peak_lsb, 3)} LSB from the ideal filter, on the stimuli"
     detail = f"From the filter with quantized coefficients, {number(quantized.peak_lsb, 3)} LSB."
     return [Finding("fact", "scipy", gist, detail)]
+
+
+def of_spec(verdict: Verdict) -> Finding:
+    """The whole verdict in a phrase."""
+    warnings = counted(len(verdict.warnings), "warning")
+    if verdict.failures:
+        return Finding("fail", "Verdict", f"{counted(len(verdict.failures), 'requirement')} missed")
+    if verdict.warnings:
+        return Finding("caution", "Verdict", f"Passed, with {warnings}")
+    return Finding("pass", "Verdict", "Does what the spec asks")
 
 
 def of_plan(plan: "Plan") -> Finding:

@@ -268,7 +268,7 @@ class Response:
         They are `points` evenly spaced ones, and clusters around every pole and zero.
         """
         high = self.nyquist if high is None else high
-        clusters = (stage.grid(high) for stage in self._stages)
+        clusters = (stage.grid(low, high) for stage in self._stages)
         f = np.unique(np.concatenate([np.linspace(low, high, points), *clusters]))
         return f[(low <= f) & (f <= high)]
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict, dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from fixfilt.fixed.linear import Band, Linear, Scheme
 from fixfilt.response.frequency import Response
 from fixfilt.result import Result
 
-_FLOAT_NOISE_DB = 1e-9
+FLOAT_NOISE_DB = 1e-9
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class SchemeCheck(Result):
 
     @property
     def passed(self) -> bool:
-        return self.margin_db >= -_FLOAT_NOISE_DB
+        return self.margin_db >= -FLOAT_NOISE_DB
 
     def as_dict(self) -> dict[str, Any]:
         return {"passed": self.passed, "margin_db": self.margin_db, **asdict(self)}
@@ -68,6 +69,7 @@ def _margin(
     return min(reversed(margins), key=lambda margin: margin.db)
 
 
+@lru_cache(maxsize=64)
 def check_scheme(linear: Linear, scheme: Scheme, sample_rate: float | Fraction) -> SchemeCheck:
     """Compare `linear`, whose input comes at `sample_rate`, with `scheme`.
 

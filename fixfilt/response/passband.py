@@ -5,12 +5,13 @@ rises from DC to the top of the band that is searched, and resolves `magnitude`.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from fixfilt.fixed.arrays import Floats
-from fixfilt.fixed.linear import Band
+from fixfilt.fixed.linear import Band, Scheme, scaled_bands
+from fixfilt.fixed.requirement import Requirement
 
 Magnitude = Callable[[Floats], Floats]
 
@@ -47,6 +48,24 @@ def passband_edges(magnitude: Magnitude, grid: Floats, gain: float) -> Band:
         return float(trials[passed.max(initial=0)])
 
     return edge(inside[0], inside[0] - 1), edge(inside[-1], inside[-1] + 1)
+
+
+def stated_passbands(
+    scheme: Scheme | None, requirements: Iterable[Requirement], sample_rate: float
+) -> tuple[Band, ...]:
+    """Where a stage's keys limit its ripple, in hertz. Empty if they do not."""
+    if scheme:
+        return scheme.passbands
+    ripples = (each for each in requirements if each.quantity == "ripple")
+    return scaled_bands((band for each in ripples for band in each.bands), sample_rate)
+
+
+def narrowed(band: Band, stated: Sequence[Band]) -> Band:
+    """`band` within the span of the `stated` passbands, if there are any and they overlap it."""
+    if not stated:
+        return band
+    low, high = max(band[0], stated[0][0]), min(band[1], stated[-1][1])
+    return (low, high) if low < high else band
 
 
 def passband_frequency(

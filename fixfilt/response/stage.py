@@ -149,20 +149,26 @@ class StageResponse:
             nulls += [self.rate * k / length for k in range(1, count + 1)]
         return self._with_images(np.array(nulls), top)
 
-    def grid(self, top: float) -> Floats:
-        """Frequencies, in no order, that resolve every lobe, peak and notch up to `top`."""
+    def grid(self, low: float, top: float) -> Floats:
+        """Frequencies, in no order, that resolve every lobe, peak and notch from `low` to `top`.
+
+        Of a running sum's lobes and of a slow stage's images, they resolve the first ones only.
+        """
         parts = [np.linspace(0, self.rate / 2, _POINTS_PER_LOBE * len(self._digital.taps))]
         for length in set(self._digital.boxcars):
+            first_lobe = math.floor(low % self.rate / self.rate * length)
             steps = np.arange(_POINTS_PER_LOBE * min(length, _MOST_LOBES))
+            steps += _POINTS_PER_LOBE * (first_lobe if length > _MOST_LOBES else 0)
             parts.append(steps * self.rate / (_POINTS_PER_LOBE * length))
         zeros, poles = self._iir_roots
+        reach = top if self.is_analog else min(top, self.rate)
         for centre, distance in set(self._places(zeros + poles)):
             # A root's feature is as wide as its distance: two points an octave, outward from there.
             nearest = max(distance / 4, 1e-7 * centre, 1e-12 * self.rate)
-            count = max(0, math.ceil(2 * math.log2(top / nearest))) if top > 0 else 0
+            count = max(0, math.ceil(2 * math.log2(reach / nearest))) if top > 0 else 0
             offsets = nearest * 2 ** (np.arange(count) / 2)
             parts += [centre - offsets, np.array([centre]), centre + offsets]
-        return self._with_images(np.concatenate(parts), top)
+        return self._with_images(np.concatenate(parts), top, low)
 
     def _places(self, roots: Iterable[complex]) -> list[tuple[float, float]]:
         """Each root's frequency and its distance from the frequency axis. A pair counts once."""
@@ -172,10 +178,11 @@ class StageResponse:
         logs = [np.log(root) * self.rate / math.tau for root in upper if root]
         return [(abs(log.imag), abs(log.real)) for log in logs]
 
-    def _with_images(self, f: Floats, top: float) -> Floats:
-        """`f` and its mirror images about the first few multiples of the sample rate."""
+    def _with_images(self, f: Floats, top: float, low: float = 0.0) -> Floats:
+        """`f`, mirrored about the first few multiples of the sample rate from `low` on."""
         if self.is_analog:
             return f
-        count = min(_MOST_IMAGES, int(top / self.rate + 0.5))
-        centres = self.rate * np.arange(count + 1)[:, None]
+        first = int(low / self.rate)
+        last = min(first + _MOST_IMAGES, int(top / self.rate + 0.5))
+        centres = self.rate * np.arange(first, last + 1)[:, None]
         return np.concatenate([(centres + f).ravel(), (centres - f).ravel()])

@@ -7,8 +7,9 @@ from fractions import Fraction
 from typing import Any
 
 from fixfilt.analysis.norms.signal_flow import ENTRY
+from fixfilt.design.catalogue import plain_keys
 from fixfilt.design.spec import Spec
-from fixfilt.design.stage import DesignContext, Prototype, StageSpec
+from fixfilt.design.stage import Prototype, StageSpec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import INPUT, Downsample, Equation, Step, Term, Upsample
@@ -50,7 +51,7 @@ class StageBuilder:
         self._spec = spec
         self.number = index + 1
         self.keys: StageSpec = spec.stage[index]
-        self._design_context = DesignContext(rate, spec.stage[:index], spec.stage[index + 1 :])
+        self._design_context = spec.context(index, rate)
         with located(f"stage {self.number}"):
             self.prototype: Prototype = self.keys.prototype(self._design_context)
         self.context = StageContext(
@@ -59,19 +60,13 @@ class StageBuilder:
             self.keys.rounding or spec.rounding,
             self.keys.overflow or spec.overflow,
             sample_rate=rate,
-            target=spec.target.resolved(),
+            target=self._design_context.target,
         )
         self.steps: tuple[DraftStep, ...] = ()
 
     @property
     def is_last(self) -> bool:
         return self.number == len(self._spec.stage)
-
-    @property
-    def uncorrected_gain(self) -> float:
-        """The gain of running sums that the stage does not divide out; at least 1."""
-        ideal = self.prototype.ideal
-        return max(1.0, float(ideal.gain * math.prod(ideal.boxcars) / ideal.up))
 
     @property
     def drafts(self) -> list[Draft]:
@@ -104,13 +99,12 @@ class StageBuilder:
         return self.build(input=input)
 
     def _meet_scheme(self) -> None:
-        """Raise the order if stated coefficients need more margin, or else say that they miss."""
+        """Raise the order if stated coefficients need more margin, and if that gives it."""
         scheme = self.prototype.scheme
         if scheme is None:
             return
         rate = self.context.sample_rate
-        check = check_scheme(self.built.quantized, scheme, rate)
-        if check.passed:
+        if check_scheme(self.built.quantized, scheme, rate).passed:
             return
         keys: StageSpec | None = self.keys
         for _ in range(_SPARE_ORDERS):
@@ -127,8 +121,6 @@ class StageBuilder:
                 self.prototype = prototype
                 self.built = built
                 return
-        note = f"with the stated coefficients it {check}: widen them, or leave them out"
-        self.built = replace(self.built, choices=(*self.built.choices, note))
 
     def _with_outputs(self, steps: list[DraftStep]) -> list[DraftStep]:
         spec = self._spec
@@ -178,7 +170,7 @@ class ChainBuilder:
             stage = StageBuilder(spec, index, rate, arriving)
             self.stages.append(stage)
             rate = rate * stage.prototype.ideal.up / stage.prototype.ideal.down
-            integer_bits += math.ceil(math.log2(stage.uncorrected_gain))
+            integer_bits += math.ceil(math.log2(stage.prototype.ideal.uncorrected_gain))
             word = min(max(integer_bits + frac, 8), MAX_WORD // 2)
             guess = Format(True, word, min(frac, MAX_WORD))
             arriving = keys.output or stage.prototype.stated_state() or guess
@@ -228,8 +220,11 @@ class ChainBuilder:
                     quantized=stage.built.quantized,
                     analog=stage.prototype.analog,
                     scheme=stage.prototype.scheme,
+                    requirements=stage.prototype.requirements,
                     rates=stage.built.rates,
                     choices=stage.prototype.choices + stage.built.choices,
+                    chosen_coefficients=stage.prototype.has_open_coefficients(),
+                    keys=plain_keys(stage.keys),
                 )
             )
         return Datapath(

@@ -12,13 +12,16 @@ number of times. Nothing rests on the search being right: a stated error target 
 end, against the proved bounds of the finished equations.
 """
 
+import math
 from dataclasses import replace
 
-from fixfilt.analysis.bounds.error import bounds
+from fixfilt.analysis.bounds.error import bounds, holding_output
+from fixfilt.analysis.declared import check_declared_responses
 from fixfilt.design.spec import Spec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import Block
+from fixfilt.fixed.formats import Format
 from fixfilt.sizing.chain import ChainBuilder, StageBuilder
 from fixfilt.sizing.coefficients.budget import build_within_tolerance
 from fixfilt.sizing.sections import cascade  # noqa: F401  It registers cascades with `realize`.
@@ -29,18 +32,60 @@ from fixfilt.structures.draft import AutoFormat, Draft
 from fixfilt.text import upper_text
 
 _RESTARTS = 3
+_OUTPUT_ATTEMPTS = 6
+_PDM_FRACTION_BITS = 23  # at most, of an automatic output
 
 
 def resolve(spec: Spec) -> Datapath:
     """Design every stage, and choose all that the spec leaves open."""
+    datapath = _with_automatic_output(spec) if spec.output == "auto" else _sized(spec)
+    check_declared_responses(datapath, "Mend the `quantized` filter that its structure returns.")
+    if datapath.target.max_error_lsb is not None:
+        _check_error_target(datapath, datapath.target.max_error_lsb)
+    return datapath
+
+
+def _sized(spec: Spec) -> Datapath:
     chain = ChainBuilder(spec)
     build_within_tolerance(chain)
     if chain.target.reference == "ideal":
         ErrorBudget(chain, {}).lengthen_coefficients()
-    datapath = _size_signals(chain)
-    if chain.target.max_error_lsb is not None:
-        _check_error_target(datapath, chain.target.max_error_lsb)
-    return datapath
+    return _size_signals(chain)
+
+
+def _automatic_fraction_bits(spec: Spec) -> int:
+    """Those of the input. One bit of PDM has none, so there they are what the averaging adds."""
+    if not spec.pdm:
+        return spec.input_format.frac
+    ideals = [stage.prototype.ideal for stage in ChainBuilder(spec).stages]
+    if not any(ideal.boxcars for ideal in ideals):
+        return _PDM_FRACTION_BITS
+    divisor = math.prod(ideal.gain.denominator for ideal in ideals)
+    return min((divisor - 1).bit_length(), _PDM_FRACTION_BITS)
+
+
+def _with_automatic_output(spec: Spec) -> Datapath:
+    """The design whose output holds every result.
+
+    The range depends a little on the output, through the coefficients and the rounding errors. So
+    the design is sized again for the format that the last one needed, until that one holds it.
+    """
+    frac = _automatic_fraction_bits(spec)
+    guess = spec.input_format
+    output = Format(guess.signed, guess.word + frac - guess.frac, frac)
+    for attempt in range(_OUTPUT_ATTEMPTS):
+        datapath = _sized(spec.model_copy(update={"output": output}))
+        needed = holding_output(datapath)
+        if needed is None:
+            break
+        holds = output.min_code <= needed.min_code and needed.max_code <= output.max_code
+        if needed == output or (holds and attempt):
+            return datapath
+        output = needed
+    raise InputError(
+        'output = "auto" cannot be chosen, as the range of the result has no known bound. '
+        "State a format."
+    )
 
 
 def _size_signals(chain: ChainBuilder) -> Datapath:

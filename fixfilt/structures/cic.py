@@ -1,5 +1,6 @@
 """Hogenauer's cascaded integrator-comb filters."""
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 
@@ -17,6 +18,7 @@ COMBS = "combs"
 """The forms of a CIC's two blocks."""
 
 _MINUS = Fraction(-1)
+_LONGEST_MANTISSA = 64  # The response is measured in float64, which sees no more.
 
 
 def _wrapping(name: str, terms: tuple[Term, ...], format: Format, modular: bool = True) -> Node:
@@ -58,7 +60,11 @@ def _dropped(keys: CicDecimator, context: StageContext, rate: int) -> list[int]:
         return [0] * (2 * keys.order)
     at_output = growth(keys.divisor(rate)) + context.input.frac - context.output.frac
     most = context.input.word + growth(keys.raw_gain(rate)) - 2
-    return pruned_bits(keys.order, rate * keys.delay, min(at_output, most))
+    dropped = pruned_bits(keys.order, rate * keys.delay, min(at_output, most))
+    if keys.prune == "unbiased":
+        # Truncation has a mean. From every later register, the combs put a zero at DC in its way.
+        dropped[0] = 0
+    return dropped
 
 
 def _unwrapping(input: Format, combs: Format, gain: int) -> tuple[Node, ...]:
@@ -118,11 +124,20 @@ def _interpolator(keys: CicSpec, input: Format) -> tuple[Draft, Draft]:
     )
 
 
-def _gain_table(keys: CicSpec, output: Format) -> tuple[Coefficient, tuple[RateSetting, ...]]:
-    """1 / divisor for each rate, as a mantissa two bits longer than the output, and a shift."""
+def _gain_table(
+    keys: CicSpec, context: StageContext
+) -> tuple[Coefficient, tuple[RateSetting, ...]]:
+    """1 / divisor for each rate, as a mantissa and a shift.
+
+    The mantissa is two bits longer than the output, or as long as a stated `max_response_error`
+    needs.
+    """
+    mantissa = context.output.word + 2
+    if context.target.response_error_is_stated:
+        mantissa = max(mantissa, min(math.ceil(-math.log2(context.tolerance)), _LONGEST_MANTISSA))
     gains = {}
     for rate in keys.settings:
-        frac = growth(keys.divisor(rate)) + output.word + 1
+        frac = growth(keys.divisor(rate)) + mantissa - 1
         gains[rate] = to_code(Fraction(1, keys.divisor(rate)), frac) * power_of_two(-frac)
     frac = max(growth(gain.denominator) for gain in gains.values())
     codes = {rate: to_code(gain, frac) for rate, gain in gains.items()}
@@ -149,7 +164,7 @@ def cic(prototype: Cic, context: StageContext) -> Realization:
 
     settings: tuple[RateSetting, ...] = ()
     if keys.rates:
-        coefficient, settings = _gain_table(keys, context.output)
+        coefficient, settings = _gain_table(keys, context)
         term = Term(INPUT) if keys.gain == "none" else Term(INPUT, coefficient=coefficient)
         gain = Node("y", (term,), ROUNDED)
         quantized = settings[keys.settings.index(keys.rate)].quantized

@@ -13,6 +13,7 @@ from fixfilt.fixed.formats import Format
 from fixfilt.fixed.linear import Linear
 from fixfilt.fixed.rounding import Overflow, Rounding
 from fixfilt.fixed.target import Target
+from fixfilt.response.allowance import Allowance, Fidelity, masks_of
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,13 @@ class StageContext:
     """The largest |H_quantized - H_ideal| that the stage's free coefficients may leave."""
     sample_rate: Fraction = Fraction(1)
     target: Target = field(default_factory=Target)
+    fidelity: Fidelity = field(default_factory=Fidelity)
+
+    def allowance(self, prototype: Prototype) -> Allowance:
+        """All the limits on rounding the coefficients of a stage that keeps its rate."""
+        masks = masks_of(prototype.scheme, prototype.requirements, float(self.sample_rate))
+        error = min(self.tolerance, prototype.response_error)
+        return Allowance(prototype.ideal, error, self.fidelity, list(masks))
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,15 @@
 import math
 from fractions import Fraction
 
-import numpy as np
-
 from fixfilt.design.filters.fir import Average, Decimation, Taps
 from fixfilt.errors import InputError
 from fixfilt.fixed.equations import INPUT, Coefficient, Downsample, Term
-from fixfilt.fixed.formats import Format, power_of_two
+from fixfilt.fixed.formats import Format
 from fixfilt.fixed.linear import Linear
 from fixfilt.fixed.rounding import to_code
 from fixfilt.structures.constants import constant_product
 from fixfilt.structures.draft import EXACT, ROUNDED, Draft, Node, Realization, StageContext, realize
+from fixfilt.structures.taps import shortest_taps
 
 
 @realize.register
@@ -54,27 +53,6 @@ def _stated_codes(taps: list[Fraction], format: Format) -> list[int]:
     return codes
 
 
-def _shortest(taps: list[Fraction], tolerance: float) -> list[Fraction]:
-    """The taps on the coarsest grid that keeps the response within `tolerance`.
-
-    A filter that is quieter than unity gets a tolerance in proportion.
-    """
-
-    def peak(values: list[Fraction]) -> float:
-        return np.abs(np.fft.rfft([*map(float, values)], 64 * len(values))).max()
-
-    allowed = 0.99 * tolerance * min(1, peak(taps))  # The rest covers the gaps between the bins.
-    frac = -math.frexp(max(map(abs, taps)))[1]
-    while True:
-        codes = [to_code(tap, frac) for tap in taps]
-        if len(taps) % 2 and taps == taps[::-1]:  # The middle tap keeps the gain at DC.
-            codes[len(taps) // 2] += to_code(sum(taps, Fraction(0)), frac) - sum(codes)
-        values = [code * power_of_two(-frac) for code in codes]
-        if peak([value - tap for value, tap in zip(values, taps, strict=True)]) <= allowed:
-            return values
-        frac += 1
-
-
 @realize.register
 def fir(prototype: Taps, context: StageContext) -> Realization:
     """y = Q(h0 x + h1 x[-1] + ...). Two mirrored taps of equal size share a product."""
@@ -84,7 +62,7 @@ def fir(prototype: Taps, context: StageContext) -> Realization:
         codes = _stated_codes(taps, format)
         values = [code * format.lsb for code in codes]
     else:
-        values = _shortest(taps, min(context.tolerance, prototype.response_error))
+        values = shortest_taps(taps, context.allowance(prototype))
     nodes: list[Node] = []
     terms: list[Term] = []
     for delay, value in enumerate(values):

@@ -101,7 +101,7 @@ def nodes(c: LpfConstants, context: StageContext, rounds_output: bool) -> tuple[
 
 @realize.register
 def lpf(prototype: IntegerLpf, context: StageContext) -> Realization:
-    constants = prototype.rounded(context.tolerance)
+    constants = prototype.rounded(context.allowance(prototype))
     chosen = ", ".join(f"{name} = {constants.named[name]}" for name in prototype.free)
     return Realization(
         (Draft("loop", nodes(constants, context, prototype.rounds_output)),),

@@ -1,11 +1,14 @@
 """From a new design to the writes that give it to a core that is already built."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
-from fixfilt.analysis.coefficients import chain_error, response_error
+from fixfilt.analysis.coefficients import chain_error
+from fixfilt.analysis.requirements.check import RequirementCheck
+from fixfilt.analysis.requirements.goals import check_bands, response_goals
 from fixfilt.design.catalogue import parse_stage
 from fixfilt.design.sos import Cascade, CascadeSpec, Section, linear
 from fixfilt.design.spec import Spec
@@ -13,10 +16,13 @@ from fixfilt.design.stage import DesignContext, StageSpec
 from fixfilt.errors import InputError, located
 from fixfilt.fixed.datapath import Datapath, Stage
 from fixfilt.fixed.equations import Block
+from fixfilt.response.allowance import Allowance, Fidelity
+from fixfilt.response.difference import response_error
 from fixfilt.response.mask import SchemeCheck, check_scheme
 from fixfilt.result import Result
+from fixfilt.sizing.coefficients.tolerance import Tolerance
 from fixfilt.sizing.coefficients.uniform import Rounder
-from fixfilt.sizing.sections.cascade import arranged
+from fixfilt.sizing.sections.cascade import arranged, with_exact_dc_gain
 from fixfilt.structures.forms import form_of
 from fixfilt.structures.forms.base import RESULT, Basis, SectionForm
 from fixfilt.text import aligned
@@ -53,6 +59,8 @@ class Retuning(Result, Generic[DatapathT]):
     """The target; None if the core's stated coefficients did not meet it when it was built."""
     schemes: Mapping[int, SchemeCheck]
     """For each writable stage with a tolerance scheme, by its number."""
+    requirements: tuple[RequirementCheck, ...]
+    """What the new design's keys ask of the response that the writes change."""
 
     @property
     def codes(self) -> dict[str, int]:
@@ -68,7 +76,7 @@ class Retuning(Result, Generic[DatapathT]):
     def response_holds(self) -> bool:
         allowed = self.allowed_response_error
         near = allowed is None or self.response_error <= allowed
-        return near and all(check.passed for check in self.schemes.values())
+        return near and all(check.met or not check.binding for check in self.requirements)
 
     @property
     def passed(self) -> bool:
@@ -90,6 +98,9 @@ class Retuning(Result, Generic[DatapathT]):
             response += f", past the allowed {self.allowed_response_error:g}"
         schemes = [f"Stage {number} {check}." for number, check in self.schemes.items()]
         lines = [*aligned(rows).splitlines(), *self.guarantees.lines(), f"{response}.", *schemes]
+        for check in self.requirements:
+            if not check.met and check.stage not in self.schemes:
+                lines.append(f"{'MISSED' if check.binding else 'Warning'}: {check.miss_text}.")
         if not self.passed:
             lines.append("Build the core from this design, which sizes it with room to spare.")
         return lines
@@ -104,6 +115,7 @@ class Retuning(Result, Generic[DatapathT]):
             "guarantees": self.guarantees.as_dict(),
             "response_error": self.response_error,
             "response_holds": self.response_holds,
+            "requirements": [check.as_dict() for check in self.requirements],
             "schemes": {str(number): check.as_dict() for number, check in self.schemes.items()},
         }
 
@@ -153,7 +165,19 @@ def _retuned(stage: Stage, keys: StageSpec, context: DesignContext, error: float
     sections = [*arranged(prototype, format, blocks[0].input)]
     sections += [_WIRE] * (len(blocks) - len(sections))
     rounder = Rounder(bases, format, error, writable=True, remedy=_REBUILD)
-    constants = rounder.rounded(sections, prototype.scheme, context.sample_rate)
+    constants = None
+    if stage.chosen_coefficients:  # As sizing does, keep the gain at DC if the format allows.
+        allowance = Allowance(prototype.ideal, error, Fidelity.none())
+        exact = with_exact_dc_gain(prototype, sections, Tolerance(prototype.sections, allowance))
+        with suppress(InputError):
+            keeping = replace(rounder, keeps_dc_gain=True)
+            constants = keeping.rounded(exact, prototype.scheme, context.sample_rate)
+    constants = constants or rounder.rounded(sections, prototype.scheme, context.sample_rate)
+    # As when it was built, a shape key that a stated format misses is only a warning.
+    requirements = (
+        replace(each, binding=False) if each.slack and not stage.chosen_coefficients else each
+        for each in prototype.requirements
+    )
     codes = {
         block.path(name): coefficient.code
         for block, named in zip(blocks, constants, strict=True)
@@ -166,7 +190,9 @@ def _retuned(stage: Stage, keys: StageSpec, context: DesignContext, error: float
         quantized=linear(rounder.sections(constants)),
         analog=prototype.analog,
         scheme=prototype.scheme,
+        requirements=tuple(requirements),
         choices=prototype.choices,
+        keys=None,  # No spec alone describes it now.
     )
 
 
@@ -194,7 +220,7 @@ def _new_stages(datapath: Datapath, new: Sequence[Any]) -> list[StageSpec | None
             ("output", spec.output_format, datapath.output),
         )
         for key, stated, built in formats:
-            if stated != built:
+            if stated != built and getattr(spec, key) != "auto":
                 raise InputError(f"the {key} is {stated}, but the core's is {built}. Use that.")
         new = spec.stage
     stages = iter(map(parse_stage, new))
@@ -213,6 +239,18 @@ def _response_error(datapath: Datapath) -> float:
     return chain_error(stages, datapath.sample_rate)[0]
 
 
+def _changed_requirements(design: Datapath) -> tuple[RequirementCheck, ...]:
+    check_bands(design.target, [stage.ideal for stage in design.stages], design.sample_rate)
+    writable = {n for n, stage in enumerate(design.stages, 1) if _writable_blocks(stage)}
+    found = []
+    for goal in response_goals(design):
+        if writable.intersection(goal.stages):
+            check = goal.check(design)
+            if goal.is_listed_when_met or not check.met:
+                found.append(check)
+    return tuple(found)
+
+
 def retune(datapath: DatapathT, *new: Spec | StageSpec | Mapping[str, Any]) -> Retuning[DatapathT]:
     """The writes for a new design: a whole spec, all the stages, or just the writable ones.
 
@@ -220,6 +258,8 @@ def retune(datapath: DatapathT, *new: Spec | StageSpec | Mapping[str, Any]) -> R
     """
     keys = _new_stages(datapath, new)
     design = replace(datapath, sample_rate=getattr(new[0], "sample_rate", datapath.sample_rate))
+    if isinstance(new[0], Spec):
+        design = replace(design, target=design.target.with_bands_of(new[0].target.resolved()))
     stages = list(design.stages)
     schemes = {}
     allowed = datapath.target.max_response_error
@@ -228,7 +268,7 @@ def retune(datapath: DatapathT, *new: Spec | StageSpec | Mapping[str, Any]) -> R
             continue
         before = tuple(filter(None, keys[:index]))
         after = tuple(filter(None, keys[index + 1 :]))
-        context = DesignContext(rate, before, after)
+        context = DesignContext(rate, before, after, design.target)
         with located(f"stage {index + 1}"):
             if not _writable_blocks(stage):
                 _check_unchanged(stage, given, context)
@@ -244,4 +284,5 @@ def retune(datapath: DatapathT, *new: Spec | StageSpec | Mapping[str, Any]) -> R
         _response_error(design),
         allowed if _response_error(datapath) <= allowed else None,
         schemes,
+        _changed_requirements(design),
     )

@@ -8,7 +8,9 @@ import numpy as np
 
 from fixfilt.fixed.arrays import Codes, Floats
 
-FailureKind = Literal["mismatch", "unknown", "count", "handshake", "hang", "loop", "timing"]
+FailureKind = Literal[
+    "mismatch", "unknown", "count", "handshake", "hang", "loop", "timing", "scipy"
+]
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,8 @@ class Failure:
 
     Attributes:
         kind: "mismatch" (a wrong value), "unknown" (X or Z), "count" (too few or too many
-            outputs), "handshake", "hang", "loop" (simulated time stood still) or "timing".
+            outputs), "handshake", "hang", "loop" (simulated time stood still), "timing", or "scipy"
+            (equal to the model, but further from scipy than the error bound allows).
         stimulus: The name of the stimulus.
         message: What happened, as a sentence.
         clock: When it happened, in clocks of 10 ns since power-up.

@@ -22,6 +22,9 @@ _WHAT_RAN = {
 class Verification(Result):
     """What `Design.verify` found. It is true only if every output equalled the model's.
 
+    The outputs must also lie within the error bound of scipy's. Whether the filter meets its spec
+    is for `Design.analyze` to say.
+
     Attributes:
         passed: Whether the core gave outputs, and nothing failed.
         top: The name of the module that was simulated.
@@ -105,8 +108,13 @@ class Verification(Result):
             "log": self.log,
         }
 
-    def lines(self) -> list[str]:
-        lines = [*self._verdict_lines(), *self.hints]
+    def lines(self, *, conclusive: bool = True) -> list[str]:
+        """The result as lines of text.
+
+        Args:
+            conclusive: Open with PASS if it passed. False suits a caller with more to check.
+        """
+        lines = [*self._verdict_lines(conclusive), *self.hints]
         if self.diagnosis:
             lines += [f"  {line}" for line in self.diagnosis.lines()]
         if self.style and self.outputs:
@@ -125,10 +133,11 @@ class Verification(Result):
         rows = [head, *map(_table_row, self.runs)]
         return aligned(rows, right=range(1, len(head)), indent="").splitlines()
 
-    def _verdict_lines(self) -> list[str]:
+    def _verdict_lines(self, conclusive: bool) -> list[str]:
         what = f"{self.top}, {_WHAT_RAN[self.simulator]}"
         if not self.failure:
-            return [f"PASS: {what}. All {counted(self.outputs, 'output')} equal the model's."]
+            opening = "PASS" if conclusive else "Verified"
+            return [f"{opening}: {what}. All {counted(self.outputs, 'output')} equal the model's."]
         lines = [f"FAIL: {what}.", f"In `{self.failure.stimulus}`: {self.failure.message}"]
         if self.vcd:
             lines.append(f"Waveform: {self.vcd}, at {10 * self.failure.clock:,} ns.")

@@ -11,15 +11,17 @@ from pathlib import Path
 
 from fixfilt.analysis.stimulus.lengths import delay_line_span
 from fixfilt.files.atomic import whole_file
+from fixfilt.text import upper_text
 from fixfilt.verify.bench.scoreboard import Alignment, StimulusScoreboard
 from fixfilt.verify.bench.sequencer import Sequencer
 from fixfilt.verify.dut.alignment import align
 from fixfilt.verify.dut.input_timing import choose_input_timing
 from fixfilt.verify.dut.triage import triage
-from fixfilt.verify.findings import Failure
+from fixfilt.verify.findings import Failure, StimulusResult
 from fixfilt.verify.harness import Harness
 from fixfilt.verify.port_map import PortMap
 from fixfilt.verify.result import Verification
+from fixfilt.verify.scipy_bound import allowed_distance
 from fixfilt.verify.simulators.bench import Wave
 from fixfilt.verify.stimulus.standard import frame_budget, soak_stimulus, standard_stimuli
 from fixfilt.verify.stimulus.stimulus import Stimulus
@@ -39,6 +41,7 @@ class Simulation:
         self._bench = harness.bench
         self._seed = seed
         self._alignments: dict[int | None, Alignment] = {}
+        self._distances: dict[int | None, tuple[float, float]] = {}
         self._input_timing_hint: str | None = None
         self.simulator = harness.compile(name, optimize=optimize)
 
@@ -148,9 +151,12 @@ class Simulation:
     def _result(
         self, stimuli: Sequence[Stimulus], scoreboards: Sequence[StimulusScoreboard]
     ) -> Verification:
-        by_name = groupby((scoreboard.result() for scoreboard in scoreboards), attrgetter("name"))
+        results = [scoreboard.result() for scoreboard in scoreboards]
+        by_name = groupby(results, attrgetter("name"))
         runs = tuple(reduce(add, group) for _, group in by_name)
-        failure = runs[-1].failure or self._timing_failure()
+        failure = (
+            runs[-1].failure or self._timing_failure() or self._scipy_failure(stimuli, results)
+        )
         return Verification(
             top=self.port_map.top,
             simulator=self.simulator.name,
@@ -176,6 +182,26 @@ class Simulation:
             if wanted is not None and wanted != found:
                 message = f"the values are right, but the {what} is {found}, not {wanted}."
                 return Failure(kind="timing", stimulus="every stimulus", message=message, clock=0)
+        return None
+
+    def _scipy_failure(
+        self, stimuli: Sequence[Stimulus], results: Sequence[StimulusResult]
+    ) -> Failure | None:
+        """If outputs that equal the model's are further from scipy's than rounding can explain."""
+        for stimulus, result in zip(stimuli, results, strict=False):
+            if result.quantized is None:
+                continue
+            if stimulus.rate not in self._distances:
+                self._distances[stimulus.rate] = allowed_distance(self._datapath, stimulus.rate)
+            bound, scipy_error = self._distances[stimulus.rate]
+            if result.quantized.peak_lsb > bound + scipy_error:
+                message = (
+                    f"the outputs equal the model's, but are up to {result.quantized.peak_lsb:.4g} "
+                    f"LSB from scipy's, and rounding can cause only {upper_text(bound)}. So the "
+                    "equations are not the filter that the design declares: build it again from "
+                    "its spec."
+                )
+                return Failure(kind="scipy", stimulus=stimulus.name, message=message, clock=0)
         return None
 
     def _notes(self, stimuli: Sequence[Stimulus]) -> list[str]:

@@ -14,8 +14,8 @@ from itertools import count
 
 import fixfilt
 from fixfilt.analysis.bounds.error import bounds
-from fixfilt.analysis.coefficients import response_error
 from fixfilt.design.spec import Spec
+from fixfilt.response.difference import response_error
 from fixfilt.response.mask import check_scheme
 from fixfilt.sizing.chain import ChainBuilder
 from fixfilt.sizing.coefficients.uniform import TooLarge

@@ -19,13 +19,13 @@ from fixfilt.analysis.noise.predict import predict_noise
 from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.stability import MAX_TESTED_POLES
 from fixfilt.analysis.stimulus.worst_case import worst_input
-from fixfilt.analysis.summary import analyze
 from fixfilt.errors import InputError
 from fixfilt.fixed.equations import Block, Downsample, Equation, Term, Upsample
 from fixfilt.fixed.formats import Format
 from fixfilt.fixed.linear import Linear
 from fixfilt.model.interpreter import Interpreter
 from fixfilt.sizing.signals.fraction_bits import ErrorModel
+from fixfilt.verdict.analysis import analyze
 from tests.support import datapath_of
 
 Q15 = Format(True, 16, 15)

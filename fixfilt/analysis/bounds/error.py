@@ -38,6 +38,8 @@ from fixfilt.analysis.norms.l1 import L1Norms
 from fixfilt.analysis.norms.signal_flow import ENTRY
 from fixfilt.errors import InputError
 from fixfilt.fixed.datapath import Datapath
+from fixfilt.fixed.formats import Format
+from fixfilt.fixed.limits import MAX_WORD
 from fixfilt.fixed.rounding import upward
 from fixfilt.text import listed, upper_text
 
@@ -73,15 +75,19 @@ class Bounds:
         """The worst error for any input. It is infinite if a signal inside may overflow."""
         return self.linear_error_lsb if self.safe else math.inf
 
-    def lines(self) -> list[str]:
-        """The verdict on overflow and on the error, a sentence each."""
-        return [*self._overflow_lines(), self._error_line()]
+    def lines(self, *, output_too: bool = True) -> list[str]:
+        """The verdict on overflow and on the error, a sentence each.
 
-    def _overflow_lines(self) -> list[str]:
+        Without `output_too`, it is left to the caller to speak of the output's clipping.
+        """
+        return [*self._overflow_lines(output_too), self._error_line()]
+
+    def _overflow_lines(self, output_too: bool) -> list[str]:
         if all(node.safe for node in self.nodes.values()):
             return ["No signal can overflow, for any input."]
         if self.safe:
-            return ["No signal inside can overflow, for any input; only the output may clip."]
+            clipping = "; only the output may clip" if output_too else ""
+            return [f"No signal inside can overflow, for any input{clipping}."]
         lines = []
         shown = [path for path in self.unless if self.nodes[path].verdict == "can overflow"]
         if shown:
@@ -205,8 +211,24 @@ def bounds(
     if reference not in ("quantized", "ideal"):
         raise InputError(f"reference = {reference!r} is unknown. Use 'quantized' or 'ideal'.")
     # Keep only what the bounds depend on, so that the cache finds a design under any name.
-    stages = tuple(replace(stage, choices=()) for stage in datapath.stages)
+    stages = tuple(replace(stage, choices=(), keys=None) for stage in datapath.stages)
     bare = Datapath(
         name="bare", sample_rate=Fraction(1), input=datapath.input, pdm=datapath.pdm, stages=stages
     )
     return _at_all_rates(bare, reference, rate)
+
+
+def holding_output(datapath: Datapath) -> Format | None:
+    """The narrowest format with the output's LSB that holds every result, if one is known."""
+    output = datapath.output
+    *_, node = bounds(datapath, reference="quantized").nodes.values()
+    if node.low is None or node.high is None:
+        return None
+    low, high = node.low, node.high
+    if datapath.blocks[-1].equations[-1].overflow == "symmetric" and low < 0:
+        low -= 1  # That mode leaves the least code unused.
+    if max(-low, high).bit_length() >= MAX_WORD:
+        return None
+    if low >= 0 and not datapath.input.signed:
+        return Format(False, max(1, high.bit_length()), output.frac)
+    return Format.holding(low, high, output.frac)

@@ -92,11 +92,10 @@ def upstream(nodes: Network, path: str) -> set[str]:
 
 
 def _covers(node: NetworkNode, other: NetworkNode) -> bool:
-    """Whether the limits of `node` are as wide as those of `other`, to an LSB."""
+    """Whether the limits of `node` are as wide as those of `other`."""
     low, high = value_range(node.limits, node.format)
     other_low, other_high = value_range(other.limits, other.format)
-    slack = max(node.format.lsb, other.format.lsb)
-    return low <= other_low + slack and high >= other_high - slack
+    return low <= other_low and high >= other_high
 
 
 def _only_requantizes(node: NetworkNode) -> bool:
@@ -108,8 +107,8 @@ def _only_requantizes(node: NetworkNode) -> bool:
 def output_clips(nodes: Network) -> set[str]:
     """The saturating nodes that feed nothing but the output, which at most rounds them again.
 
-    Their overflow is the output's clipping, and no error. One that clips well inside the output's
-    range is not among them: the output would not show it.
+    Their overflow is the output's clipping, and no error. One that clips inside the output's range,
+    however near its end, is not among them: a reference clipped as the output is would go further.
     """
     reads = [name for node in nodes.values() for name in node.operands]
     path = list(nodes)[-1]

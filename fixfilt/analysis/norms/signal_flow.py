@@ -195,6 +195,10 @@ class Segment:
         operators = self._operators(source, self._targets[-1])
         return all_stable(each.stable for each in operators if isinstance(each, TransferFunction))
 
+    def through(self) -> tuple[Operator, ...]:
+        """From the input to the output. They need not be stable."""
+        return self._operators(ENTRY, self._targets[-1])
+
     def _operators(self, source: str, end: _SignalPosition) -> tuple[Operator, ...]:
         """One filter, or one on each side of the rate change. They need not be stable."""
         start = self._positions[source]

@@ -1,77 +1,26 @@
-"""Analog filters made digital, by the bilinear transform or the backward difference."""
+"""The `analog` stage: any analog filter, made digital by a transform or by a fit."""
 
 import cmath
-import itertools
 import math
-from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
-from fixfilt.design.fields import Hertz, forbid, one_of, require, text, warp
+from fixfilt.design.fields import Hertz, cycles, forbid, one_of, require, text, warp
+from fixfilt.design.filters.factoring import ExactSos
+from fixfilt.design.filters.magnitude_fit import fitted_rows
+from fixfilt.design.filters.s_plane import Transform, analog_of, digital_row, real_factors
 from fixfilt.design.schema import Real
 from fixfilt.design.sos import Cascade, CascadeSpec
 from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError
 from fixfilt.fixed.limits import MAX_ORDER
 from fixfilt.fixed.linear import AnalogFilter
-from fixfilt.response.transfer import quadratic_roots
-
-Method = Literal["bilinear", "backward"]
-Polynomial = Sequence[float | Fraction]
+from fixfilt.fixed.requirement import Requirement
 
 _MAX_POLYNOMIAL_ORDER = 8  # Past this, the roots of a polynomial in floats are not to be trusted.
-
-
-def _product(a: Polynomial, b: Polynomial) -> list[Fraction]:
-    total = [Fraction(0)] * (len(a) + len(b) - 1)
-    for (i, p), (j, q) in itertools.product(enumerate(a), enumerate(b)):
-        total[i + j] += Fraction(p) * Fraction(q)
-    return total
-
-
-def _substituted(
-    polynomial: Polynomial, order: int, scale: float, method: Method
-) -> list[Fraction]:
-    """A polynomial in s (highest power first) as one in 1/z, over a denominator of `order`."""
-    # s = top/bottom, each a polynomial in 1/z.
-    top = (scale, -scale)
-    bottom = (1, 1) if method == "bilinear" else (1, 0)
-    total = [Fraction(0)] * (order + 1)
-    for power, coefficient in enumerate(reversed(polynomial)):
-        term = [Fraction(coefficient)]
-        for factor in [top] * power + [bottom] * (order - power):
-            term = _product(term, factor)
-        total = [a + b for a, b in zip(total, term, strict=True)]
-    return total
-
-
-def digital_row(
-    numerator: Polynomial, denominator: Polynomial, scale: float, method: Method = "bilinear"
-) -> list[Fraction]:
-    """A first- or second-order section with s = scale·(1 - 1/z)/(1 + 1/z), or scale·(1 - 1/z).
-
-    The arithmetic is exact, so the gain at DC is kept however low the poles are.
-    """
-    order = len(denominator) - 1
-    padding = [Fraction(0)] * (2 - order)
-    b, a = (_substituted(p, order, scale, method) + padding for p in (numerator, denominator))
-    return b + a
-
-
-def analog_of(numerator: Polynomial, denominator: Polynomial, unit: float = 1.0) -> AnalogFilter:
-    """The zeros, poles and gain of two polynomials in s/`unit`, highest power first."""
-
-    def factored(polynomial: Polynomial) -> tuple[tuple[complex, ...], float]:
-        p = np.trim_zeros([float(c) for c in polynomial], "f")
-        roots = quadratic_roots(*([0.0] * (3 - len(p)) + p)) if len(p) <= 3 else np.roots(p)
-        return tuple(complex(root) * unit for root in roots), p[0] / unit ** len(roots)
-
-    zeros, numerator_gain = factored(numerator)
-    poles, denominator_gain = factored(denominator)
-    return AnalogFilter(zeros, poles, numerator_gain / denominator_gain)
+_DEFAULT_BAND = 5 / 12  # of the sample rate: 20 kHz at 48 kHz
 
 
 def _root(value: Any) -> complex:
@@ -92,29 +41,6 @@ def _root(value: Any) -> complex:
 Root = Annotated[complex, PlainValidator(_root), PlainSerializer(lambda r: [r.real, r.imag])]
 
 
-def _factors(key: str, roots: Iterable[complex]) -> list[list[Fraction]]:
-    """Real factors in s: a quadratic for each conjugate pair, then one for each real root."""
-    left = list(roots)
-    quadratics = []
-    linears = []
-    while left:
-        root = left.pop()
-        real, imaginary = Fraction(root.real), Fraction(root.imag)
-        if abs(root.imag) <= 1e-12 * abs(root):
-            linears.append([Fraction(1), -real])
-            continue
-        partner = min(left, key=lambda other: abs(other - root.conjugate()), default=0j)
-        if abs(partner - root.conjugate()) > 1e-9 * abs(root):
-            raise InputError(
-                f"`{key}` has {root:g} without its conjugate. Add {root.conjugate():g}."
-            )
-        left.remove(partner)
-        quadratics.append([Fraction(1), -2 * real, real**2 + imaginary**2])
-    while len(linears) > 1:
-        quadratics.append(_product(linears.pop(), linears.pop()))
-    return quadratics + linears
-
-
 class Analog(CascadeSpec):
     """Any stable analog filter, as polynomials in s or as zeros and poles in rad/s.
 
@@ -126,7 +52,10 @@ class Analog(CascadeSpec):
         zeros: The zeros in rad/s, as in ["200j", "-200j"].
         poles: The poles in rad/s, as in [-5, "-10+200j", "-10-200j"].
         gain: k of scipy's zeros, poles and gain.
-        method: The transform from s to z. One of "bilinear", "backward". Default: "bilinear".
+        method: The transform from s to z, or a fit to the magnitude. One of "bilinear", "backward",
+            "fitted". Default: "bilinear".
+        match_up_to: The top of the band that is compared with the analog response and fitted, in
+            hertz. Default: 5/6 of Nyquist.
         prewarp_frequency: Where the bilinear transform is prewarped to match, in hertz.
         form: The structure of every section. One of "df1", "df2", "df2t", "delta". Default: the
             cheapest for each.
@@ -162,15 +91,22 @@ class Analog(CascadeSpec):
         default=None, description='the poles in rad/s, as in [-5, "-10+200j", "-10-200j"]'
     )
     gain: Real | None = Field(default=None, description="k of scipy's zeros, poles and gain")
-    method: Method = Field(default="bilinear", description="the transform from s to z")
+    method: Literal["bilinear", "backward", "fitted"] = Field(
+        default="bilinear", description="the transform from s to z, or a fit to the magnitude"
+    )
+    match_up_to: Hertz | None = Field(
+        default=None,
+        description="the top of the band that is compared with the analog response and fitted, "
+        "in hertz; default: 5/6 of Nyquist",
+    )
     prewarp_frequency: Hertz | None = Field(
         default=None, description="where the bilinear transform is prewarped to match, in hertz"
     )
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        if self.method == "backward":
-            forbid(self, "prewarp_frequency", by='method = "backward"')
+        if self.method != "bilinear":
+            forbid(self, "prewarp_frequency", by=f'method = "{self.method}"')
         if one_of(self, "denominator", "poles") == "poles":
             require(self, "gain", by="`poles`")
             forbid(self, "numerator", by="`poles`")
@@ -208,21 +144,39 @@ class Analog(CascadeSpec):
                 raise InputError(
                     f"the pole at {pole:g} rad/s is not stable. Give it a negative real part."
                 )
-        scale = 2 * rate if self.method == "bilinear" else rate
+        top = _DEFAULT_BAND
+        if self.match_up_to is not None:
+            top = cycles("match_up_to", self.match_up_to, rate)
+        if self.method == "fitted":
+            rows = fitted_rows(analog, rate, top)
+        else:
+            rows = self._transformed(analog, rate, self.method)
+        distance = Requirement(
+            name="method", quantity="analog", asked=None, bands=((0.0, top),), binding=False
+        )
+        return self.cascade(_with_gain_in_front(rows), analog=analog, requirements=[distance])
+
+    def _transformed(self, analog: AnalogFilter, rate: float, method: Transform) -> ExactSos:
+        scale = 2 * rate if method == "bilinear" else rate
         if (matched := self.prewarp_frequency) is not None:
             scale = math.tau * matched / warp("prewarp_frequency", matched, rate)
-        denominators = _factors("poles", analog.poles)
-        numerators = _factors("zeros", analog.zeros)
+        denominators = real_factors("poles", analog.poles)
+        numerators = real_factors("zeros", analog.zeros)
         numerators += [[Fraction(1)]] * (len(denominators) - len(numerators))
-        # Each numerator is normalized, and the first section gets the whole gain.
-        rows = []
-        gain = Fraction(analog.gain)
-        for numerator, denominator in zip(numerators, denominators, strict=True):
-            row = digital_row(numerator, denominator, scale, self.method)
-            size = max(map(abs, row[:3])) / row[3]
-            rows.append([b / size for b in row[:3]] + row[3:])
-            gain *= size
-        if not 1e-280 < abs(gain) < 1e30:
-            raise InputError("the filter's gain is absurdly large or small. Check `gain`.")
-        rows[0][:3] = [b * gain for b in rows[0][:3]]
-        return self.cascade(rows, analog=analog)
+        numerators[0] = [Fraction(analog.gain) * each for each in numerators[0]]
+        pairs = zip(numerators, denominators, strict=True)
+        return [digital_row(*pair, scale, method) for pair in pairs]
+
+
+def _with_gain_in_front(rows: ExactSos) -> ExactSos:
+    """Each numerator is normalized, and the first section gets the whole gain."""
+    normalized = []
+    gain = Fraction(1)
+    for row in rows:
+        size = max(map(abs, row[:3])) / row[3]
+        normalized.append([b / size for b in row[:3]] + row[3:])
+        gain *= size
+    if not 1e-280 < abs(gain) < 1e30:
+        raise InputError("the filter's gain is absurdly large or small. Check `gain`.")
+    normalized[0][:3] = [b * gain for b in normalized[0][:3]]
+    return normalized

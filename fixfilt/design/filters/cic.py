@@ -89,7 +89,8 @@ class CicDecimator(CicSpec):
     Args:
         order: N, the number of integrators and of combs. From 1 to 16. Required.
         rate: R, the decimation or interpolation ratio. From 1 to 1048576. Required.
-        prune: Drop low bits along the chain: Hogenauer pruning. Default: False.
+        prune: Drop low bits along the chain: true for Hogenauer's widths, or "unbiased" for no more
+            than leaves no offset and an error under 1 LSB. One of "unbiased". Default: False.
         delay: M, the differential delay of each comb. From 1 to 1024. Default: 1.
         gain: Make the DC gain unity, shift it to at most unity, or leave it. One of "exact",
             "shift", "none". Default: "exact".
@@ -109,8 +110,10 @@ class CicDecimator(CicSpec):
 
     type = "cic_decimator"
 
-    prune: bool = Field(
-        default=False, description="drop low bits along the chain: Hogenauer pruning"
+    prune: bool | Literal["unbiased"] = Field(
+        default=False,
+        description="drop low bits along the chain: true for Hogenauer's widths, or "
+        '"unbiased" for no more than leaves no offset and an error under 1 LSB',
     )
 
 
@@ -144,7 +147,10 @@ class CicInterpolator(CicSpec):
 class Cic(Prototype):
     keys: CicSpec
 
+    def has_gain_table(self) -> bool:
+        return self.keys.rates is not None and self.keys.gain == "exact"
+
     def can_add_guard_bits(self, *, error_is_stated: bool, output_is_stated: bool) -> bool:
-        # With a stated output and no error target, `prune` means Hogenauer's widths.
-        pruned = isinstance(self.keys, CicDecimator) and self.keys.prune
-        return pruned and (error_is_stated or not output_is_stated)
+        prune = isinstance(self.keys, CicDecimator) and self.keys.prune
+        # With a stated output and no error target, `prune = true` means Hogenauer's widths.
+        return prune == "unbiased" or (bool(prune) and (error_is_stated or not output_is_stated))

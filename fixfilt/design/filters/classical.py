@@ -18,6 +18,7 @@ from fixfilt.design.fields import (
     RippleDb,
     cycles,
     forbid,
+    lowest_frequency,
     octave_width,
     one_of,
     require,
@@ -30,17 +31,21 @@ from fixfilt.design.filters.families import (
     at_hertz,
     edges_text,
     lowpass_prototype,
+    mapped_edges,
     sections,
+    stopband_edge,
     transformed,
     zpk,
 )
 from fixfilt.design.filters.order import estimate_order, symmetric
 from fixfilt.design.schema import Whole, between
+from fixfilt.design.shape import ShapeRequirements
 from fixfilt.design.sos import Cascade, CascadeSpec
 from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError
 from fixfilt.fixed.limits import MAX_ORDER
-from fixfilt.fixed.linear import AnalogFilter, Linear, Scheme
+from fixfilt.fixed.linear import AnalogFilter, Band, Linear, Scheme
+from fixfilt.fixed.requirement import Requirement
 from fixfilt.response.transfer import DigitalTransfer, quadratic_roots
 
 FilterFamily = Literal["butterworth", "chebyshev1", "chebyshev2", "elliptic", "bessel"]
@@ -131,27 +136,50 @@ class Classical(CascadeSpec):
             raise InputError(
                 'family = "bessel" has no least order for a scheme. Give `order` and `cutoff`.'
             )
-        if any(low >= high for low, high in pairwise(self._rising_edges())):
+        edges = self._rising_edges(self._edges("passband"), self._edges("stopband"))
+        if any(low >= high for low, high in pairwise(edges)):
             names = " < ".join({"p": "passband", "s": "stopband"}[c] for c in self._edge_order)
             given = (f"{key} = {text(getattr(self, key))}" for key in ("passband", "stopband"))
             raise InputError(
                 f"{' and '.join(given)} do not make a {self.type} filter. Use edges with {names}."
             )
 
-    def _rising_edges(self) -> list[float]:
-        edges = {"p": iter(self._edges("passband")), "s": iter(self._edges("stopband"))}
+    def _rising_edges(
+        self, passband: tuple[float, ...], stopband: tuple[float, ...]
+    ) -> list[float]:
+        edges = {"p": iter(passband), "s": iter(stopband)}
         return [next(edges[letter]) for letter in self._edge_order]
+
+    def _bands(
+        self, passband: tuple[float, ...], stopband: tuple[float, ...], sample_rate: float
+    ) -> tuple[tuple[Band, ...], tuple[Band, ...]]:
+        """The passbands and the stopbands that have these edges."""
+        edges = [0.0, *self._rising_edges(passband, stopband), sample_rate / 2]
+        bands = tuple(zip(edges[::2], edges[1::2], strict=True))
+        # Passbands and stopbands alternate.
+        if self._edge_order.startswith("p"):
+            return bands[::2], bands[1::2]
+        return bands[1::2], bands[::2]
 
     def _scheme(self, sample_rate: float) -> Scheme:
         assert self.ripple_db and self.attenuation_db
-        edges = [0.0, *self._rising_edges(), sample_rate / 2]
-        bands = list(zip(edges[::2], edges[1::2], strict=True))
-        # Passbands and stopbands alternate.
-        if self._edge_order.startswith("p"):
-            passbands, stopbands = bands[::2], bands[1::2]
-        else:
-            stopbands, passbands = bands[::2], bands[1::2]
-        return Scheme(tuple(passbands), tuple(stopbands), self.ripple_db, self.attenuation_db)
+        bands = self._bands(self._edges("passband"), self._edges("stopband"), sample_rate)
+        return Scheme(*bands, self.ripple_db, self.attenuation_db)
+
+    def _shape(self, prototype: AnalogFilter, sample_rate: float) -> list[Requirement]:
+        """What the keys of a filter with no tolerance scheme ask for."""
+        shape = ShapeRequirements(self, sample_rate)
+        edges = stop_edges = self._cutoffs(sample_rate)
+        if self.family == "elliptic" and self.attenuation_db:
+            selectivity = stopband_edge(prototype, self.attenuation_db)
+            stop_edges = mapped_edges(selectivity, self.type, edges, sample_rate)
+        passbands, stopbands = self._bands(edges, stop_edges, sample_rate)
+        found = shape.cutoffs(*edges) if stated(self, "cutoff") else []
+        if self.ripple_db:
+            found.append(shape.ripple(self.ripple_db, passbands))
+        if self.attenuation_db:
+            found.append(shape.attenuation(self.attenuation_db, stopbands))
+        return found
 
     def _cutoffs(self, sample_rate: float) -> tuple[float, ...]:
         return self._edges("cutoff")
@@ -202,7 +230,8 @@ class Classical(CascadeSpec):
         scale = rate / math.pi
         keys = ("passband", "stopband") if self._has_scheme else ("cutoff",)
         given = {k: self._edges(k) if self._has_scheme else self._cutoffs(rate) for k in keys}
-        warped = {k: tuple(scale * warp(k, edge, rate) for edge in given[k]) for k in keys}
+        lowest = lowest_frequency((self.order or 2) * len(given[keys[0]]))
+        warped = {k: tuple(scale * warp(k, edge, rate, lowest) for edge in given[k]) for k in keys}
         tightened = warped
         choices: list[str] = []
         if self._has_scheme:
@@ -251,6 +280,7 @@ class Classical(CascadeSpec):
             design.sos,
             analog=at_hertz(design.prototype, self.type, edges),
             scheme=self._scheme(rate) if self._has_scheme else None,
+            requirements=() if self._has_scheme else self._shape(design.prototype, rate),
             choices=design.choices,
         )
 

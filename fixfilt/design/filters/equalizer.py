@@ -13,13 +13,15 @@ from fixfilt.design.fields import (
     Octaves,
     Quality,
     forbid,
+    lowest_frequency,
     octave_width,
     one_of,
     text,
     warp,
 )
-from fixfilt.design.filters.analog import Polynomial, analog_of, digital_row
+from fixfilt.design.filters.s_plane import Polynomial, analog_of, digital_row
 from fixfilt.design.schema import Real, Whole, between
+from fixfilt.design.shape import ShapeRequirements
 from fixfilt.design.sos import Cascade, CascadeSpec
 from fixfilt.design.stage import DesignContext
 from fixfilt.errors import InputError
@@ -38,12 +40,23 @@ class _AnalogSection(CascadeSpec):
         """The analog section, with `frequency` at 1 rad/s."""
         raise NotImplementedError
 
+    def _gain_frequency(self, sample_rate: Fraction) -> float:
+        """Where the gain is `gain_db`, in hertz."""
+        return self.frequency
+
     def prototype(self, context: DesignContext) -> Cascade:
-        scale = 1 / warp("frequency", self.frequency, context.sample_rate)
-        numerator, denominator = self._polynomials(context.sample_rate)
+        rate = context.sample_rate
+        lowest = lowest_frequency(getattr(self, "order", 2))
+        scale = 1 / warp("frequency", self.frequency, rate, lowest)
+        numerator, denominator = self._polynomials(rate)
+        requirements = []
+        if (decibels := getattr(self, "gain_db", None)) is not None:
+            shape = ShapeRequirements(self, rate)
+            requirements.append(shape.gain(decibels, self._gain_frequency(rate)))
         return self.cascade(
             [digital_row(numerator, denominator, scale)],
             analog=analog_of(numerator, denominator, math.tau * self.frequency),
+            requirements=requirements,
         )
 
 
@@ -287,6 +300,9 @@ class Lowshelf(_Shelf):
     def _polynomials(self, sample_rate: Fraction) -> tuple[Polynomial, Polynomial]:
         return self._low_shelf()
 
+    def _gain_frequency(self, sample_rate: Fraction) -> float:
+        return 0.0
+
 
 class Highshelf(_Shelf):
     """A high shelf: unity at DC and `gain_db` at Nyquist, as in the Audio EQ Cookbook.
@@ -321,3 +337,6 @@ class Highshelf(_Shelf):
     def _polynomials(self, sample_rate: Fraction) -> tuple[Polynomial, Polynomial]:
         numerator, denominator = self._low_shelf()
         return numerator[::-1], denominator[::-1]
+
+    def _gain_frequency(self, sample_rate: Fraction) -> float:
+        return float(sample_rate) / 2

@@ -106,6 +106,41 @@ def transformed(prototype: AnalogFilter, kind: str, edges: tuple[float, ...]) ->
             return AnalogFilter((), (), math.inf)
 
 
+def stopband_edge(prototype: AnalogFilter, attenuation_db: float) -> float:
+    """Where an elliptic prototype first reaches its attenuation, in rad/s."""
+    from scipy import optimize
+
+    transfer = AnalogTransfer(prototype)
+    level = 10 ** (-attenuation_db / 20)
+
+    def excess(w: float) -> float:
+        return abs(transfer.value(np.array([w / math.tau]))[0]) - level
+
+    first_zero = min((abs(zero) for zero in prototype.zeros), default=1e18)
+    if not excess(1) > 0 > excess(first_zero):  # The two are closer than a float can tell.
+        return first_zero
+    return float(optimize.brentq(excess, 1, first_zero, xtol=1e-15, maxiter=400))
+
+
+def mapped_edges(
+    w: float, kind: str, edges: tuple[float, ...], sample_rate: float
+) -> tuple[float, ...]:
+    """Where a digital filter has its prototype's gain at `w`, if it has that of 1 rad/s at `edges`.
+
+    Both sets of edges are in hertz.
+    """
+    tangents = [math.tan(math.pi * edge / sample_rate) for edge in edges]
+    stretch = w if kind in ("lowpass", "bandpass") else 1 / w
+    if len(tangents) == 1:
+        mapped = [tangents[0] * stretch]
+    else:
+        square = tangents[0] * tangents[1]
+        half_width = stretch * (tangents[1] - tangents[0]) / 2
+        upper = math.sqrt(square + half_width**2) + half_width
+        mapped = [square / upper, upper]
+    return tuple(sample_rate * (math.atan(tangent) / math.pi) for tangent in mapped)
+
+
 def at_hertz(prototype: AnalogFilter, kind: str, edges: tuple[float, ...]) -> AnalogFilter | None:
     analog = transformed(prototype, kind, tuple(math.tau * edge for edge in edges))
     return analog if 0 < abs(analog.gain) < math.inf else None

@@ -18,8 +18,8 @@ from fixfilt.design.fields import (
     text,
     warp,
 )
-from fixfilt.design.filters.analog import analog_of
 from fixfilt.design.filters.lpf_base import (
+    ANY_FREQUENCY,
     BilinearLoop,
     Constant,
     DampedLoop,
@@ -33,8 +33,11 @@ from fixfilt.design.filters.lpf_base import (
     half_power_ratio,
 )
 from fixfilt.design.filters.lpf_constants import LpfConstants
+from fixfilt.design.filters.s_plane import analog_of
 from fixfilt.design.schema import Real, between
+from fixfilt.design.shape import ShapeRequirements
 from fixfilt.errors import InputError
+from fixfilt.fixed.requirement import Requirement
 
 _BUTTERWORTH = 1 / math.sqrt(2)
 
@@ -426,7 +429,7 @@ class Lpf7(LoopSpec):
                     "the stopband. Use 3.02 to 240, or give the zero's `frequency`."
                 )
             ratio *= math.cosh(math.acosh(math.sqrt(1 - g**2) / g) / 2)
-        t = ratio * warp(key, getattr(self, key), sample_rate)
+        t = ratio * warp(key, getattr(self, key), sample_rate, ANY_FREQUENCY)
         rho = g * t**2
         width = t * math.sqrt(2 * g * (1 - g))
         beta = 2 * width / (1 + width + rho)
@@ -443,6 +446,17 @@ class Lpf7(LoopSpec):
         # The rate at which the plain bilinear transform would put the zero where it is.
         warped_rate = math.pi * ratio * getattr(self, key) / t
         return design._replace(analog=design.constants.analog(warped_rate))
+
+    def _requirements(self, sample_rate: float) -> list[Requirement]:
+        found = super()._requirements(sample_rate)
+        if self.attenuation_db is None:
+            return found
+        constants = self.constants(sample_rate)
+        assert constants.k is not None
+        zero = sample_rate * math.asin(math.sqrt(constants.alpha / (4 * constants.k))) / math.pi
+        stopband = (self.stopband or zero, sample_rate / 2)
+        shape = ShapeRequirements(self, sample_rate)
+        return [*found, shape.attenuation(self.attenuation_db, [stopband])]
 
 
 class DcBlocker(LoopSpec):
@@ -491,6 +505,6 @@ class DcBlocker(LoopSpec):
                 f"Use more than 0 and less than {sample_rate / 4:.10g}, or the type highpass."
             )
         # The passband's gain is 2/(2 - α) = 1 + t, and the cutoff is 3 dB below that.
-        t = warp("cutoff", self.cutoff, sample_rate)
+        t = warp("cutoff", self.cutoff, sample_rate, ANY_FREQUENCY)
         analog = analog_of((1 + t, 0), (1, math.tau * self.cutoff))
         return LoopDesign.derived("blocker", 2 * t / (1 + t), analog=analog)

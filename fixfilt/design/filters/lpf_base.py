@@ -19,14 +19,20 @@ from fixfilt.design.fields import (
     text,
     warp,
 )
-from fixfilt.design.filters.analog import analog_of
 from fixfilt.design.filters.fir import Decimate
 from fixfilt.design.filters.lpf_constants import IntegerLpf, LoopKind, LpfConstants
+from fixfilt.design.filters.s_plane import analog_of
 from fixfilt.design.schema import Exact, Real, between
+from fixfilt.design.shape import ShapeRequirements
 from fixfilt.design.sos import CascadeSpec, linear
 from fixfilt.design.stage import DesignContext, Prototype
 from fixfilt.errors import InputError
 from fixfilt.fixed.linear import AnalogFilter
+from fixfilt.fixed.requirement import Requirement
+from fixfilt.text import upper_text
+
+ANY_FREQUENCY = 1e-30
+"""In cycles per sample. A loop's limit is on its constants, whichever key they come from."""
 
 
 def _simplest(value: Any) -> Any:
@@ -81,6 +87,35 @@ class LoopSpec(CascadeSpec):
     def _design(self, sample_rate: float) -> LoopDesign:
         raise NotImplementedError
 
+    def _requirements(self, sample_rate: float) -> list[Requirement]:
+        if self.cutoff is None:
+            return []
+        return ShapeRequirements(self, sample_rate).cutoffs(self.cutoff)
+
+    def _too_slow(self, constants: LpfConstants, sample_rate: float) -> InputError:
+        """The refusal, in terms of the key that the user gave."""
+        alpha, beta, least = constants.alpha, constants.beta, constants.least
+        shortfall = least / float(min(alpha, beta or alpha))
+        if beta is not None and alpha <= beta:  # It goes with the square of the frequency.
+            shortfall = math.sqrt(shortfall)
+        for key in stated(self, "cutoff", "frequency", "stopband", "tau"):
+            value = getattr(self, key)
+            if key == "tau":
+                usable = f"{-float(upper_text(-value / shortfall / 1.01)):g} seconds or less"
+            else:
+                usable = f"{upper_text(1.01 * value * shortfall)} Hz or more"
+            return InputError(
+                f"{key} = {text(value)} is too slow a filter for a stage that runs at "
+                f"{sample_rate:.10g} Hz. Use {usable}, or decimate first."
+            )
+        given = f"alpha = {float(alpha):.4g}"
+        if beta:
+            given += f", beta = {float(beta):.4g}"
+        return InputError(
+            f"{given} is too slow a filter. "
+            f"Use constants of {least:.4g} or more, or decimate first."
+        )
+
     def constants(self, sample_rate: float | Fraction) -> LpfConstants:
         """The loop's α, β and k at this rate, before any rounding."""
         return self._design(float(sample_rate)).constants
@@ -89,27 +124,23 @@ class LoopSpec(CascadeSpec):
         rate = float(context.sample_rate)
         constants, free, analog = self._design(rate)
         alpha, beta = constants.alpha, constants.beta
-        least = constants.least
-        if min(alpha, beta or alpha) < least:
-            given = f"alpha = {float(alpha):.4g}"
-            if beta:
-                given += f", beta = {float(beta):.4g}"
-            raise InputError(
-                f"{given} is too slow a filter. "
-                f"Use constants of {least:.4g} or more, or decimate first."
-            )
+        if min(alpha, beta or alpha) < constants.least:
+            raise self._too_slow(constants, rate)
         if not constants.section.stable:
             raise InputError(
                 f"beta = {beta} is unstable with alpha = {alpha}. "
                 f"Use more than 0 and less than {2 - alpha / 2}."
             )
         analog = analog or constants.analog(rate)
+        requirements = tuple(self._requirements(rate))
         if self.writable or stated(self, "form", "coefficients", "state", "error_feedback"):
             section = constants.section
-            return self.cascade([(*section.numerator, *section.denominator)], analog=analog)
+            row = (*section.numerator, *section.denominator)
+            return self.cascade([row], analog=analog, requirements=requirements)
         return IntegerLpf(
             ideal=linear([constants.section]),
             analog=analog,
+            requirements=requirements,
             constants=constants,
             free=free,
             rounds_output=self.output is not None
@@ -141,21 +172,21 @@ class TimedLoop(LoopSpec):
         if self.tau is not None:
             key = "1/(2π·tau)"
             hertz = 1 / (math.tau * self.tau)
-            if not 1e-6 <= self.tau * rate <= 1e9:
+            if not 1e-6 <= self.tau * rate <= 1 / ANY_FREQUENCY:
                 raise InputError(
                     f"tau = {text(self.tau)} is out of range at {rate:.10g} Hz. "
-                    f"Use {1e-6 / rate:.4g} to {1e9 / rate:.4g} seconds."
+                    f"Use {1e-6 / rate:.4g} seconds or more, and decimate before a very long one."
                 )
         else:
             key = "cutoff" if self.cutoff else "frequency"
             hertz = getattr(self, key)
-            cycles(key, hertz, rate)
+            cycles(key, hertz, rate, ANY_FREQUENCY)
         if key != "cutoff":  # The others give the natural frequency itself.
             ratio = 1.0
         tau = ratio / (math.tau * hertz)
         prewarp = getattr(self, "prewarp", False)
         if prewarp or (prewarp is None and self.tau is None):
-            return tau, ratio / (2 * warp(key, hertz, rate))
+            return tau, ratio / (2 * warp(key, hertz, rate, ANY_FREQUENCY))
         return tau, tau * rate
 
 

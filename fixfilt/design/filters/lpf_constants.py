@@ -9,15 +9,14 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal
 
-import numpy as np
-
-from fixfilt.design.filters.analog import analog_of
+from fixfilt.design.filters.s_plane import analog_of
 from fixfilt.design.sos import Section, linear
 from fixfilt.design.stage import Prototype
 from fixfilt.fixed.bits import split_twos
 from fixfilt.fixed.formats import power_of_two
 from fixfilt.fixed.linear import AnalogFilter
-from fixfilt.response.transfer import DigitalTransfer, quadratic_roots
+from fixfilt.response.allowance import Allowance
+from fixfilt.response.transfer import quadratic_roots
 
 LEAST_CONSTANT = (2.0**-32, 2.0**-44)
 """In a first- and a second-order loop. Below it, float64 sections no longer hold the poles."""
@@ -143,8 +142,8 @@ class IntegerLpf(Prototype):
     def has_open_coefficients(self) -> bool:
         return bool(self.free)
 
-    def rounded(self, tolerance: float) -> LpfConstants:
-        """The constants with the fewest bits that keep the response within `tolerance`."""
+    def rounded(self, allowance: Allowance) -> LpfConstants:
+        """The constants with the fewest bits that keep the response within `allowance`."""
         exact = self.constants
         if not self.free:
             return exact
@@ -152,15 +151,11 @@ class IntegerLpf(Prototype):
         base = _odd(
             math.lcm(*(v.denominator for k, v in exact.named.items() if k not in self.free))
         )
-        f = _probes(exact)
-        wanted = DigitalTransfer(self.ideal).value(f)
         for bits in range(1, 54):
             values = {name: _shortened(exact.named[name] * base, bits) / base for name in self.free}
             trial = replace(exact, **values)  # type: ignore[arg-type]
-            if trial.section.stable:
-                error = np.abs(DigitalTransfer(linear([trial.section])).value(f) - wanted).max()
-                if error <= 0.95 * tolerance:  # The rest covers what lies between the probes.
-                    return trial
+            if trial.section.stable and allowance.excess(linear([trial.section]))[1] <= 1:
+                break
         return trial
 
 
@@ -176,14 +171,3 @@ def extra_adders(multiple: int) -> int:
 def _shortened(value: Fraction, bits: int) -> Fraction:
     step = power_of_two(math.frexp(value)[1] - bits)
     return round(value / step) * step
-
-
-def _probes(constants: LpfConstants) -> np.ndarray:
-    """Frequencies, in cycles per sample, spaced by their distance from the poles."""
-    parts = [np.linspace(0, 0.5, 129)]
-    for offset in constants.offsets:
-        if offset != 1:
-            log = np.log(1 - offset) / math.tau
-            steps = abs(log.real) * np.geomspace(1 / 16, 256, 64)
-            parts += [abs(log.imag) + np.concatenate([-steps, [0], steps])]
-    return np.clip(np.concatenate(parts), 0, 0.5)

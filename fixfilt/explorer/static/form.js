@@ -7,7 +7,7 @@ const ARITHMETIC = ["coefficients", "state", "form", "rounding", "overflow", "ou
 const SHOWN = {
   spec: ["sample_rate", "input", "output", "rounding", "overflow"],
   stage: ["family", "q_convention", "kind", "method", "prune", "coefficients", "state", "form"],
-  target: ["max_error_lsb"],
+  target: ["passband", "max_error_lsb"],
 }
 
 /** The rows of one table. Those not `shown` or stated wait in a menu. */
@@ -97,15 +97,15 @@ export class Form {
     const {spec, catalogue} = this
     const focused = document.activeElement?.closest("[data-place]")?.dataset.place
     const label = document.activeElement?.getAttribute("aria-label")
-    const plain = (place, title, table, controls, shown) => {
+    const plain = (place, title, table, controls, shown, axis = () => ({})) => {
       const heading = element("div", {className: "head"}, title)
-      return [place, new Card(controls, table, shown, () => ({}), (key) => this.edit(place, key), heading)]
+      return [place, new Card(controls, table, shown, axis, (key) => this.edit(place, key), heading)]
     }
     const order = ({name}) => (SHOWN.spec.includes(name) ? SHOWN.spec.indexOf(name) : SHOWN.spec.length)
     this.cards = new Map([
       plain("", "Signal", spec, catalogue.spec.toSorted((a, b) => order(a) - order(b)), SHOWN.spec),
       ...spec.stage.map((stage, index) => [`stage ${index + 1}`, this.stageCard(stage, index)]),
-      plain("[target]", "Target", spec.target, catalogue.target, SHOWN.target),
+      plain("[target]", "Target", spec.target, catalogue.target, SHOWN.target, () => ({rate: this.rate(0)})),
     ])
     for (const [place, card] of this.cards) card.element.dataset.place = place
     const types = [[undefined, "+ Add a stage"], ...this.types()]

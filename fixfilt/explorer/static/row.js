@@ -30,7 +30,7 @@ function read(text, kind) {
   text = text.trim()
   if (!text) return undefined
   if (kind === "text" || kind === "format") return text
-  if (kind === "list") {
+  if (kind === "list" || (kind === "band" && text.includes(","))) {
     for (const attempt of [text, `[${text}]`]) {
       try {
         const list = JSON.parse(attempt)

@@ -7,8 +7,10 @@ from typing import Any
 from amaranth.hdl import Cat, Const, Module, Signal, Value, unsigned
 
 from fixfilt.fixed.equations import Block
+from fixfilt.hdl.area import Area
 from fixfilt.hdl.arithmetic import shape_of, wire
 from fixfilt.hdl.control import lookup
+from fixfilt.hdl.parallel.area import pipeline_area
 from fixfilt.hdl.parallel.graph import GraphNode
 from fixfilt.hdl.parallel.registers import PipelineRegisters
 from fixfilt.hdl.parallel.schedule import Schedule
@@ -41,6 +43,12 @@ class ParallelPlan:
     @property
     def multipliers(self) -> int:
         return self.schedule.graph.dsps
+
+    @property
+    def area(self) -> Area:
+        coefficients = (each for block in self.blocks for each in block.coefficients.values())
+        writable_bits = sum(each.format.word for each in coefficients if each.source == "port")
+        return pipeline_area(self.schedule, self.clocks_per_sample, writable_bits)
 
     def build(self) -> Unit:
         return _ParallelUnit(self)

@@ -10,6 +10,7 @@ from fixfilt.fixed.bits import is_power_of_two, trailing_zeros
 from fixfilt.fixed.device import ECP5
 from fixfilt.fixed.equations import Block, Coefficient
 from fixfilt.fixed.formats import Format
+from fixfilt.hdl.area import Area
 from fixfilt.hdl.arithmetic import handle_overflow, round_quotient, shape_of
 from fixfilt.hdl.naming import UNNAMED
 from fixfilt.hdl.serial.banks import CoefficientBanks, startup_clocks
@@ -17,7 +18,7 @@ from fixfilt.hdl.serial.machine import Machine
 from fixfilt.hdl.serial.operations import operation_list
 from fixfilt.hdl.serial.parts import pipelined_flag, register
 from fixfilt.hdl.serial.program import Microprogram, microprograms
-from fixfilt.hdl.serial.size import estimated_luts
+from fixfilt.hdl.serial.size import estimated_area, estimated_luts
 from fixfilt.hdl.unit import Unit, UnitContext
 
 
@@ -47,6 +48,10 @@ class SerialPlan:
     def luts(self) -> int:
         """Roughly how many LUTs it takes, with its RAM at a price."""
         return estimated_luts(self.program)
+
+    @property
+    def area(self) -> Area:
+        return estimated_area(self.program) + Area(flip_flops=2 * self.output.word)
 
     @property
     def requantization_clocks(self) -> int:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from operator import mul
+from typing import Literal
 
-from fixfilt.analysis.coefficients import response_error
 from fixfilt.design.sos import Section, linear
 from fixfilt.errors import InputError
 from fixfilt.fixed.equations import Coefficient
@@ -14,12 +15,16 @@ from fixfilt.fixed.formats import Format, power_of_two
 from fixfilt.fixed.limits import MAX_FRACTION
 from fixfilt.fixed.linear import Scheme
 from fixfilt.fixed.rounding import to_code
+from fixfilt.response.allowance import Allowance, Fidelity
+from fixfilt.response.dc_gain import is_exact_dc_gain
+from fixfilt.response.difference import response_error
 from fixfilt.response.mask import SchemeCheck, check_scheme
-from fixfilt.sizing.coefficients.minimize import Parameters, products_around
+from fixfilt.sizing.coefficients.parameters import Parameters, dc_weights, products_around
 from fixfilt.sizing.coefficients.tolerance import Tolerance
 from fixfilt.structures.forms.base import Basis, Constants
 
 _SPARE_BITS = 4  # of a writable coefficient: room for poles four times nearer to z = ±1
+_DC_BITS = 2  # for the constant that takes up the others' rounding, to keep the gain at DC
 _LEAST_WRITABLE_RANGE = 8
 _LEAST_WRITABLE_WORD = 18
 
@@ -45,6 +50,8 @@ class Rounder:
     error: float
     writable: bool
     remedy: str = "Use {}, or leave `coefficients` out."
+    keeps_dc_gain: bool = False
+    """Move one constant of each numerator, to keep a gain at DC of zero or a power of two."""
 
     def _exact(self, sections: Sequence[Section]) -> list[dict[str, Fraction]]:
         return [basis.constants(s) for basis, s in zip(self.bases, sections, strict=True)]
@@ -119,16 +126,25 @@ class Rounder:
     def _constants(self, sections: Sequence[Section]) -> list[dict[str, Coefficient]]:
         self._check_range(sections)
         self._check_works(sections)
-        format = self.format
+        source: Literal["port", "fixed"] = "port" if self.writable else "fixed"
         return [
             {
-                name: Coefficient(
-                    name, to_code(value, format.frac), format, "port" if self.writable else "fixed"
-                )
-                for name, value in exact.items()
+                name: Coefficient(name, code, self.format, source)
+                for name, code in self._codes(section, basis).items()
             }
-            for exact in self._exact(sections)
+            for section, basis in zip(sections, self.bases, strict=True)
         ]
+
+    def _codes(self, section: Section, basis: Basis) -> dict[str, int]:
+        format = self.format
+        codes = {name: to_code(v, format.frac) for name, v in basis.constants(section).items()}
+        if not self.keeps_dc_gain or not is_exact_dc_gain(section.dc_gain):
+            return codes
+        slopes, offset = dc_weights(basis, section.dc_gain)
+        excess = offset / format.lsb + sum(map(mul, slopes, codes.values()))
+        name = basis.dc_constant
+        moved = codes[name] - round(excess / slopes[list(codes).index(name)])
+        return codes | {name: min(max(moved, format.min_code), format.max_code)}
 
     def rounded(
         self, sections: Sequence[Section], scheme: Scheme | None, rate: Fraction
@@ -153,19 +169,30 @@ class Rounder:
         return constants
 
 
+def _fraction_bits(
+    sections: Sequence[Section], bases: Sequence[Basis], tolerance: Tolerance
+) -> int:
+    """With which the sections keep within `tolerance` however their constants round."""
+    before, after = products_around(tolerance.circle.responses(sections))
+    sensitivity = sum(
+        float(Parameters(section, basis, tolerance, others).constant_sensitivities.sum())
+        for section, basis, others in zip(sections, bases, before * after, strict=True)
+    )
+    return math.ceil(math.log2(sensitivity / 2))
+
+
 def writable_format(
     sections: Sequence[Section], bases: Sequence[Basis], tolerance: Tolerance
 ) -> Format:
-    """A format for this design however its constants round, with room for others."""
-    before, after = products_around(tolerance.circle.responses(sections))
-    sensitivity = 0.0
-    largest = 0.0
-    for section, basis, others in zip(sections, bases, before * after, strict=True):
-        sensitivity += float(
-            Parameters(section, basis, tolerance, others).constant_sensitivities.sum()
-        )
-        largest = max(largest, *(abs(float(v)) for v in basis.constants(section).values()))
+    """A format for this design, with room for others that keep to its response error."""
+    allowance = tolerance.allowance
+    error_alone = Allowance(allowance.ideal, allowance.error / allowance.level, Fidelity.none())
+    frac = max(
+        _fraction_bits(sections, bases, tolerance) + _DC_BITS,
+        _fraction_bits(sections, bases, Tolerance(sections, error_alone)) + _SPARE_BITS,
+    )
+    pairs = zip(sections, bases, strict=True)
+    largest = max(abs(float(v)) for s, basis in pairs for v in basis.constants(s).values())
     integer = 1 + math.ceil(math.log2(max(2 * largest, _LEAST_WRITABLE_RANGE)))
-    frac = math.ceil(math.log2(sensitivity / 2)) + _SPARE_BITS
     word = max(_LEAST_WRITABLE_WORD, integer + frac)
     return Format(True, word, word - integer)

@@ -2,21 +2,20 @@
 
 from collections.abc import Sequence
 
-from fixfilt.analysis.coefficients import response_error
 from fixfilt.design.sos import Cascade, Section, linear
 from fixfilt.fixed.equations import Coefficient
 from fixfilt.fixed.formats import Format
+from fixfilt.response.dc_gain import is_exact_dc_gain
 from fixfilt.sizing.coefficients.grid import Circle, resolving
 from fixfilt.sizing.coefficients.minimize import shortest_constants
 from fixfilt.sizing.coefficients.tolerance import Tolerance
 from fixfilt.sizing.coefficients.uniform import Rounder, writable_format
 from fixfilt.sizing.sections import scaling
+from fixfilt.sizing.sections.dc_gain import at_shifts, at_unity, dc_gain, snapped
 from fixfilt.sizing.sections.form_choice import FormChoice, allowed_forms, choose_forms
 from fixfilt.structures.draft import ROUNDED, Draft, Realization, StageContext, realize
 from fixfilt.structures.forms import DEFAULT_FORM, FORMS
 from fixfilt.structures.forms.base import Constants
-
-_UNITY_GAIN_WORTH = 1.15  # A gain of exactly one at DC is worth this much more hardware.
 
 
 def arranged(cascade: Cascade, coefficients: Format | None, input: Format) -> Sequence[Section]:
@@ -28,32 +27,40 @@ def arranged(cascade: Cascade, coefficients: Format | None, input: Format) -> Se
     return scaling.scaled_for_formats(sections, circle, cascade.keys, coefficients, input)
 
 
+def _passes_dc_exactly(sections: Sequence[Section]) -> bool:
+    gain = dc_gain(sections)
+    return gain != 0 and is_exact_dc_gain(gain)
+
+
+def with_exact_dc_gain(
+    cascade: Cascade, sections: Sequence[Section], tolerance: Tolerance
+) -> Sequence[Section]:
+    """These `sections` of the cascade, with gains that let rounding keep the gain at DC."""
+    sections = snapped(sections, tolerance)
+    if not _passes_dc_exactly(sections):
+        return sections
+    # Levels that the user chose, or that fill a stated state, only fall.
+    return (
+        at_shifts(sections) if cascade.keeps_sections or cascade.keys.state else at_unity(sections)
+    )
+
+
 def _best_arrangement(
     cascade: Cascade, context: StageContext, tolerance: Tolerance
-) -> tuple[Sequence[Section], list[FormChoice]]:
-    """The scaling of the sections and their forms, where the coefficients are left open."""
-    keys = cascade.keys
-    if cascade.keeps_sections or keys.state:
-        sections = arranged(cascade, None, context.input)
-        return sections, choose_forms(sections, keys, context, tolerance)[0]
-
+) -> Sequence[Section]:
+    """The order and the gains of the sections, where the coefficients are left open."""
+    if cascade.keeps_sections or cascade.keys.state:
+        return with_exact_dc_gain(cascade, arranged(cascade, None, context.input), tolerance)
     ordered = scaling.ordered(cascade.sections, tolerance.circle)
-    monic = scaling.monic(ordered, tolerance.circle)
-    monic_forms, monic_cost = choose_forms(monic, keys, context, tolerance)
-    unity = scaling.unity_at_dc(ordered)
-    if unity and (keys.form is None or FORMS[keys.form].keeps_unity_gain):
-        unity_forms, unity_cost = choose_forms(unity, keys, context, tolerance)
-        if all(choice.basis.keeps_unity_gain for choice in unity_forms):
-            unity_cost /= _UNITY_GAIN_WORTH
-        if unity_cost < monic_cost:
-            return unity, unity_forms
-    return monic, monic_forms
+    sections = with_exact_dc_gain(cascade, ordered, tolerance)
+    return sections if _passes_dc_exactly(sections) else scaling.monic(sections, tolerance.circle)
 
 
 def _with_open_coefficients(
     cascade: Cascade, context: StageContext, tolerance: Tolerance
 ) -> tuple[list[FormChoice], Sequence[Constants]]:
-    sections, forms = _best_arrangement(cascade, context, tolerance)
+    sections = _best_arrangement(cascade, context, tolerance)
+    forms = choose_forms(sections, cascade.keys, context, tolerance)
     return forms, shortest_constants(sections, [choice.basis for choice in forms], tolerance)
 
 
@@ -62,19 +69,21 @@ def _with_one_format(
 ) -> tuple[list[FormChoice], Sequence[Constants]]:
     keys = cascade.keys
     format = keys.coefficients
+    sections = arranged(cascade, format, context.input)
     if format is None:
-        sections = arranged(cascade, None, context.input)
+        sections = with_exact_dc_gain(cascade, sections, tolerance)
         form = FORMS[keys.form or DEFAULT_FORM]
         bases = [form.basis(section, writable=True) for section in sections]
         format = writable_format(sections, bases, tolerance)
-    sections = arranged(cascade, format, context.input)
+        sections = with_exact_dc_gain(cascade, arranged(cascade, format, context.input), tolerance)
     options = [allowed_forms(keys, section, context) for section in sections]
     forms = [choices[0] for choices in options]
     bases = [choice.basis for choice in forms]
-    rounder = Rounder(bases, format, context.target.max_response_error, keys.writable)
+    error = context.target.max_response_error
+    rounder = Rounder(bases, format, error, keys.writable, keeps_dc_gain=not keys.coefficients)
     constants = rounder.rounded(sections, cascade.scheme, context.sample_rate)
     if any(len(choices) > 1 for choices in options):
-        forms, _ = choose_forms(rounder.sections(constants), keys, context, tolerance, constants)
+        forms = choose_forms(rounder.sections(constants), keys, context, tolerance, constants)
     return forms, constants
 
 
@@ -102,9 +111,7 @@ def _describe_choices(
 def cascade(prototype: Cascade, context: StageContext) -> Realization:
     """A block for each section."""
     keys = prototype.keys
-    scheme = None if keys.coefficients else prototype.scheme
-    allowed_error = min(context.tolerance, prototype.response_error)
-    tolerance = Tolerance(prototype.sections, allowed_error, scheme, context.sample_rate)
+    tolerance = Tolerance(prototype.sections, context.allowance(prototype))
     if keys.coefficients or keys.writable:
         forms, constants = _with_one_format(prototype, context, tolerance)
     else:
@@ -119,10 +126,4 @@ def cascade(prototype: Cascade, context: StageContext) -> Realization:
     quantized = linear(sections)
 
     choices = _describe_choices(prototype, forms, constants)
-    if keys.coefficients:
-        error, frequency = response_error([prototype.ideal], [quantized], context.sample_rate)
-        if error > context.target.max_response_error:
-            choices.append(
-                f"the stated coefficients move the response by {error:.2g} at {frequency:.6g} Hz"
-            )
     return Realization(tuple(drafts), quantized, choices=tuple(choices))

@@ -17,7 +17,7 @@ from fixfilt.fixed.arrays import Complexes
 from fixfilt.fixed.device import ECP5
 from fixfilt.fixed.equations import INPUT
 from fixfilt.fixed.formats import Format
-from fixfilt.sizing.coefficients.minimize import Parameters, products_around
+from fixfilt.sizing.coefficients.parameters import Parameters, products_around
 from fixfilt.sizing.coefficients.tolerance import Tolerance
 from fixfilt.sizing.cost import cost
 from fixfilt.sizing.sections.scaling import largest_magnitude
@@ -155,8 +155,8 @@ def choose_forms(
     context: StageContext,
     tolerance: Tolerance,
     stated: Sequence[Constants] | None = None,
-) -> tuple[list[FormChoice], float]:
-    """The best form of each section, and the cost of all.
+) -> list[FormChoice]:
+    """The best form of each section.
 
     `stated` holds each section's b and a, where they are quantized already.
     """
@@ -166,7 +166,6 @@ def choose_forms(
     peak = largest_magnitude(context.input)
     allowed_error = float(context.output.lsb) * (context.target.max_error_lsb or 1) / 2 / count
     chosen = []
-    total = 0.0
     for index, section in enumerate(sections):
         is_last = index == count - 1
         around = _Surroundings(peak * before[index], after[index], allowed_error, is_last)
@@ -180,7 +179,5 @@ def choose_forms(
                 constants[option.basis] = parameters.constants(parameters.rounded(0.5 / count**0.5))
             nodes = option.nodes(constants[option.basis], keys.state or ROUNDED)
             estimates.append(_estimate(nodes, around, circle.delay, context))
-        best = min(estimates)
-        chosen.append(options[estimates.index(best)])
-        total += best.cost
-    return chosen, total
+        chosen.append(options[estimates.index(min(estimates))])
+    return chosen

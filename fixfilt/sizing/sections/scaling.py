@@ -3,8 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import accumulate, combinations
-from operator import mul
+from itertools import combinations
 
 import numpy as np
 
@@ -94,7 +93,7 @@ def _peaks(sections: Sequence[Section], circle: Circle) -> list[float]:
     return np.abs(np.cumprod(circle.responses(sections), axis=0)).max(axis=1).tolist()
 
 
-def _at_levels(sections: Sequence[Section], levels: Sequence[Fraction]) -> list[Section]:
+def at_levels(sections: Sequence[Section], levels: Sequence[Fraction]) -> list[Section]:
     """With the output of each section but the last multiplied by its level."""
     edges = [Fraction(1), *levels[: len(sections) - 1], Fraction(1)]
     return [s.scaled(edges[i + 1] / edges[i]) for i, s in enumerate(sections)]
@@ -107,16 +106,7 @@ def monic(sections: Sequence[Section], circle: Circle) -> list[Section]:
     shifts = [power_of_two(math.frexp(lead)[1]) for lead in leads]
     rest = Fraction(math.prod(leads)) / Fraction(math.prod(shifts[1:]))
     plain = [s.scaled(gain) for s, gain in zip(plain, [rest, *shifts[1:]], strict=True)]
-    return _at_levels(plain, [power_of_two(-round(math.log2(p))) for p in _peaks(plain, circle)])
-
-
-def unity_at_dc(sections: Sequence[Section]) -> list[Section] | None:
-    """With a gain of one at DC in every section, if the filter has that gain."""
-    dc_gains = [(s.b0 + s.b1 + s.b2) / (1 + s.a1 + s.a2) for s in sections]
-    reached = [*accumulate(dc_gains, mul)]
-    if abs(reached[-1] - 1) > 1e-6:
-        return None
-    return _at_levels(sections, [1 / gain for gain in reached])
+    return at_levels(plain, [power_of_two(-round(math.log2(p))) for p in _peaks(plain, circle)])
 
 
 def _worst_gains(sections: Sequence[Section], form: SectionForm, state: Format) -> list[float]:
@@ -163,7 +153,7 @@ def scaled_for_formats(
         ]
         levels = [*map(min, levels, safe)] if coefficients else safe
     if coefficients is None:
-        return _at_levels(sections, [*map(Fraction, levels)])
+        return at_levels(sections, [*map(Fraction, levels)])
     top = float(coefficients.max_code * coefficients.lsb) or 1.0
     most = [0.999 * top / float(max(map(abs, section.numerator))) for section in sections]
     least = [math.prod(1 / gain for gain in most[i + 1 :]) for i in range(len(sections))]
@@ -173,4 +163,4 @@ def scaled_for_formats(
         # A leading coefficient that is on the grid loses no gain, and keeps zeros at z = ±1.
         step = abs(coefficients.lsb * exact[-1] / _leading(section))
         exact.append(level // step * step or level)
-    return _at_levels(sections, exact[1:])
+    return at_levels(sections, exact[1:])

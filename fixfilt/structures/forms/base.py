@@ -46,10 +46,8 @@ class Basis:
     sizing predicts the response from the slope of each.
     """
 
-    @property
-    def keeps_unity_gain(self) -> bool:
-        """Whether a gain of one at DC stays exactly one when the constants are rounded."""
-        return False
+    dc_constant: ClassVar[str] = "b1"
+    """The constant that changes the gain at DC and leaves zeros on the unit circle."""
 
     def constants(self, section: Section) -> dict[str, Fraction]:
         """The exact constants. Those of the denominator come first."""
@@ -79,8 +77,6 @@ class SectionForm(ABC):
     suits_one_state_format: ClassVar[bool] = False
     """Whether its signals are all of the result's size, so that sizing may pick it for a stated
     `state`."""
-    keeps_unity_gain: ClassVar[bool] = False
-    """Whether one of its bases does, so that sizing tries sections with a gain of one at DC."""
     before_numerator: ClassVar[tuple[str, ...]] = ()
     """The signals that do not grow with the section's own numerator."""
 

@@ -36,9 +36,7 @@ class DeltaBasis(Basis):
     """The constants are those of the section with -z for z."""
     order: int
 
-    @property
-    def keeps_unity_gain(self) -> bool:
-        return not self.mirrored  # The gain at DC is p/α, and equal constants round alike.
+    dc_constant = "p"
 
     def constants(self, section: Section) -> dict[str, Fraction]:
         b0, b1, b2, a1, a2 = section.mirrored if self.mirrored else section
@@ -64,7 +62,6 @@ class DeltaForm(SectionForm):
     name = "delta"
     rank = 3
     suits_one_state_format = True
-    keeps_unity_gain = True
 
     def basis(self, section: Section, *, writable: bool = False) -> DeltaBasis:
         return DeltaBasis(mirrored=section.a1 > 0, order=2 if writable else max(1, section.order))

@@ -4,16 +4,9 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from fixfilt.analysis.bounds.error import Bounds, bounds
-from fixfilt.analysis.bounds.overflow import Witness, find_overflows
-from fixfilt.analysis.coefficients import CoefficientEffects, coefficient_effects
-from fixfilt.analysis.findings import (
-    Finding,
-    accuracy_finding,
-    overflow_finding,
-    response_finding,
-    scheme_finding,
-)
+from fixfilt.analysis.bounds.error import Bounds
+from fixfilt.analysis.bounds.overflow import Witness
+from fixfilt.analysis.coefficients import CoefficientEffects
 from fixfilt.analysis.limit_cycles import Cycles, limit_cycles
 from fixfilt.analysis.noise.measure import Measured, check_options, measure
 from fixfilt.analysis.noise.predict import Noise, predict_noise
@@ -24,6 +17,7 @@ from fixfilt.response.metrics import Profile, profile
 from fixfilt.result import Result
 from fixfilt.structures.cic import register_widths
 from fixfilt.text import aligned
+from fixfilt.verdict.verdict import verdict_of
 
 
 class Analysis(Result):
@@ -59,30 +53,22 @@ class Analysis(Result):
     def __init__(
         self, datapath: Datapath, rate: int | None, tone: float | None, record: int | None
     ) -> None:
-        self._datapath = datapath if rate is None else datapath.at_rate(rate)
+        self.verdict = verdict_of(datapath, rate)
+        self._datapath = self.verdict.datapath
         self._rate = rate
         self._tone = tone
         self._record = record
         check_options(self._datapath, tone, record)
 
-    @cached_property
-    def _proved(self) -> Bounds:
-        """The bounds before the search for inputs that overflow, which takes far longer."""
-        return bounds(self._datapath, rate=self._rate)
-
-    @cached_property
-    def _overflows(self) -> tuple[Bounds, dict[str, Witness]]:
-        return find_overflows(self._datapath, self._proved, self._rate)
-
     @property
     def bounds(self) -> Bounds:
         """The range of every signal and the worst error, for any input."""
-        return self._overflows[0]
+        return self.verdict.overflows[0]
 
     @property
     def witnesses(self) -> Mapping[str, Witness]:
         """For each signal that can overflow, by name, the input `codes` that do it."""
-        return self._overflows[1]
+        return self.verdict.overflows[1]
 
     @cached_property
     def noise(self) -> Noise | None:
@@ -97,12 +83,12 @@ class Analysis(Result):
     @cached_property
     def cycles(self) -> Cycles:
         """Bounds on what remains for a zero or constant input, and the cycles that were `found`."""
-        return limit_cycles(self._datapath, self._overflows)
+        return limit_cycles(self._datapath, self.verdict.overflows)
 
-    @cached_property
+    @property
     def coefficients(self) -> CoefficientEffects:
         """What quantizing the coefficients does to the response, the poles and stability."""
-        return coefficient_effects(self._datapath)
+        return self.verdict.coefficients
 
     @cached_property
     def profile(self) -> Profile:
@@ -125,51 +111,25 @@ class Analysis(Result):
         widths = enumerate(map(register_widths, self._datapath.stages), 1)
         return {number: words for number, words in widths if words}
 
-    @cached_property
-    def _requirements(self) -> tuple[Finding, ...]:
-        """The checks that can fail the design, the gravest first."""
-        target = self._datapath.target
-        return (
-            response_finding(self.coefficients, target.max_response_error),
-            accuracy_finding(self._proved, target.max_error_lsb),
-            *(scheme_finding(number, check) for number, check in self.schemes.items()),
-        )
-
-    @property
-    def _verdict_bounds(self) -> Bounds:
-        """The bounds, with the search for overflows only if the verdict depends on it."""
-        return self._proved if self._proved.safe else self.bounds
-
-    @property
-    def findings(self) -> tuple[Finding, ...]:
-        """Every check with its outcome, in the order that the report shows them."""
-        response, accuracy, *others = self._requirements
-        return overflow_finding(self._verdict_bounds), accuracy, response, *others
-
     @property
     def failures(self) -> tuple[str, ...]:
         """In words: that it may be unstable, and each demand of its spec that it may not meet."""
-        return tuple(finding.failure for finding in self._requirements if finding.state == "fail")
+        return self.verdict.failures
 
     @property
     def passed(self) -> bool:
         """Whether there are no `failures`. A possible overflow is none: see `bounds.safe`."""
         return not self.failures
 
-    def headline(self) -> list[str]:
-        """The verdict in a few sentences. Nothing is measured for it."""
-        lines = []
-        if self.failures:
-            lines.append(f"FAILED: {'; '.join(self.failures)}.")
-        lines += self._verdict_bounds.lines()
-        lines += [finding.sentence for finding in self._requirements if finding.sentence]
-        return lines
+    def guarantees(self) -> list[str]:
+        """What is proved of overflow and of the error, a sentence each."""
+        return self.verdict.bounds.lines(output_too=self.verdict.clipping is None)
 
     def lines(self, shown: Profile | None = None) -> list[str]:
         """The text that `fixfilt analyze` prints.
 
         Args:
-            shown: A profile to end with, in place of that of the quantized chain.
+            shown: A profile to show, in place of that of the quantized chain.
         """
         ranges = range_table(self.bounds, self.witnesses)
         ranges_title = "Ranges, for any input"
@@ -184,10 +144,12 @@ class Analysis(Result):
             "Coefficients": self.coefficients.rows(),
         }
         response = str(self.profile if shown is None else shown)
+        outcome = "PASS" if self.passed else "FAIL"
         sections = [
-            "\n".join([self._title(), *self.headline()]),
+            "\n".join([self._title(), *self.guarantees()]),
             *(f"{title}\n{aligned(rows)}" for title, rows in tables.items()),
             response[0].upper() + response[1:],
+            "\n".join([*self.verdict.lines(), f"{outcome}: {self.verdict.conclusion()}."]),
         ]
         return "\n\n".join(sections).splitlines()
 
@@ -210,6 +172,7 @@ class Analysis(Result):
             "rate": self._rate,
             "passed": self.passed,
             "failures": list(self.failures),
+            **self.verdict.as_dict(),
             "stages": self._stage_dicts(),
             "bounds": proved,
             "noise": None if self.noise is None else self.noise.as_dict(),

@@ -1,0 +1,1 @@
+"""What a spec asks of the frequency response: `goals` lists and measures it."""
