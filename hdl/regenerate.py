@@ -63,14 +63,12 @@ def figures(design):
     plan, bounds, clock = design.plan(), design.analyze().bounds, design.target.clock
     when = "for any input" if bounds.safe else "until a signal inside overflows"
     given = "1 bit of PDM" if design.pdm else f"`{design.input}`"
-    found = design.profile().characteristics
     rows = [
         ("Input", f"{given} at {si(design.sample_rate, 'Hz')}"),
         ("Output", f"`{design.output}` at {si(design.output_rate, 'Hz')}"),
         ("Channels", design.channels),
         ("Arithmetic error", f"at most {upper_text(bounds.linear_error_lsb)} LSB, {when}"),
         ("Overflow inside", "none, for any input" if bounds.safe else "not ruled out"),
-        ("Group delay", f"{si(found.group_delay, 's', 3)} at {si(found.delay_frequency, 'Hz', 3)}"),
         ("Latency", f"{counted(plan.latency, 'clock')}, {si(plan.latency / clock, 's', 3)}"),
         ("Throughput", f"{counted(plan.clocks_per_sample, 'clock')} for each input transfer"),
         ("Clock", f"{si(clock, 'Hz')} in the spec; {si(plan.least_clock, 'Hz')} keeps up"),
@@ -82,6 +80,12 @@ def figures(design):
     if plan.startup:
         rows.append(("First sample", f"{plan.startup} clocks after a reset"))
     return table(["Figure", "Value"], rows)
+
+
+def verdict(design):
+    found = design.analyze().verdict
+    rows = [row.cells for row in found.rows if not row.label.endswith("estimated")]
+    return "\n\n".join([table(["Requirement", "Asked", "Got", "Met"], rows), *found.notes()])
 
 
 def gains(design):
@@ -141,6 +145,7 @@ def reference(design):
     """The part of a design's page that follows the marker."""
     sections = {
         "Figures": figures(design),
+        "Verdict": verdict(design),
         "Gain": f"With the quantized coefficients.\n\n{gains(design)}",
         "Parameters": parameters(design),
         "Ports": port_table(design),

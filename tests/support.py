@@ -36,10 +36,11 @@ def random_codes(format, shape, seed=0):
     return np.array(codes, dtype=code_dtype(format)).reshape(shape)
 
 
-def datapath_of(*steps, channels=1, name="core"):
-    """A datapath of bare steps. Its linear descriptions say nothing of them."""
+def datapath_of(*steps, channels=1, name="core", declared=None):
+    """A datapath of bare steps. Its response is theirs only if a filter is `declared`."""
+    declared = declared or Linear()
     first = next(step for step in steps if isinstance(step, Block))
-    stage = Stage(type="custom", steps=steps, ideal=Linear(), quantized=Linear())
+    stage = Stage(type="custom", steps=steps, ideal=declared, quantized=declared)
     return Datapath(
         name=name, sample_rate=Fraction(1000), input=first.input, channels=channels, stages=(stage,)
     )

@@ -252,7 +252,7 @@ def test_the_keywords_are_the_keys_of_a_spec(keys, table):
     assert hints.keys() == table.model_fields.keys()
     required = {key for key, field in table.model_fields.items() if field.is_required()}
     assert keys.__required_keys__ == required - {"stage"}  # Stages may come by position.
-    for key in hints.keys() - {"input"}:  # "pdm" is a text like any format.
+    for key in hints.keys() - {"input", "output"}:  # "pdm" and "auto" are text like any format.
         assert choices_of(hints[key]) == choices_of(table.model_fields[key].annotation), key
 
 

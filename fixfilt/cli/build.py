@@ -80,7 +80,8 @@ def build(
         hardware = plan(design)
         analysis = analyze(design)
     if not as_json:
-        out.print("\n".join([*_description(design), *analysis.guarantees(), hardware.timing_text]))
+        guarantees = analysis.verdict.guarantees()
+        out.print("\n".join([*_description(design), *guarantees, hardware.timing_text]))
 
     lock_name = f"{name}.lock.json"
     lock = lock_bytes(design, output / lock_name, source=spec)

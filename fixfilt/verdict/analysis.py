@@ -121,9 +121,10 @@ class Analysis(Result):
         """Whether there are no `failures`. A possible overflow is none: see `bounds.safe`."""
         return not self.failures
 
-    def guarantees(self) -> list[str]:
-        """What is proved of overflow and of the error, a sentence each."""
-        return self.verdict.bounds.lines(output_too=self.verdict.clipping is None)
+    def headline(self) -> list[str]:
+        """The failures, if any, and what is proved of overflow and of the error."""
+        failed = [f"FAILED: {'; '.join(self.failures)}."] if self.failures else []
+        return [*failed, *self.verdict.guarantees()]
 
     def lines(self, shown: Profile | None = None) -> list[str]:
         """The text that `fixfilt analyze` prints.
@@ -146,7 +147,7 @@ class Analysis(Result):
         response = str(self.profile if shown is None else shown)
         outcome = "PASS" if self.passed else "FAIL"
         sections = [
-            "\n".join([self._title(), *self.guarantees()]),
+            "\n".join([self._title(), *self.headline()]),
             *(f"{title}\n{aligned(rows)}" for title, rows in tables.items()),
             response[0].upper() + response[1:],
             "\n".join([*self.verdict.lines(), f"{outcome}: {self.verdict.conclusion()}."]),

@@ -27,7 +27,7 @@ from fixfilt.sizing.chain import ChainBuilder
 from fixfilt.sizing.coefficients.budget import build_within_tolerance
 from fixfilt.text import listed, upper_text
 
-StageTable = dict[str, Any]
+StageKeyTable = dict[str, Any]
 
 _MORE_BITS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32)
 _MORE_ORDERS = 12
@@ -40,17 +40,17 @@ class _Edit(NamedTuple):
     """A change to the spec, in words and as the stages that result."""
 
     text: str
-    stages: list[StageTable]
+    stages: list[StageKeyTable]
 
 
-def _tables(datapath: Datapath) -> list[StageTable] | None:
+def _tables(datapath: Datapath) -> list[StageKeyTable] | None:
     """The stages as their spec gave them. None if the design does not know."""
     if any(stage.keys is None or stage.type not in STAGE_TYPES for stage in datapath.stages):
         return None
     return [{**(stage.keys or {}), "type": stage.type} for stage in datapath.stages]
 
 
-def _redesigned(datapath: Datapath, stages: list[StageTable]) -> Datapath | None:
+def _redesigned(datapath: Datapath, stages: list[StageKeyTable]) -> Datapath | None:
     """With these stages, and no formats for its signals. None if it cannot be built."""
     try:
         spec = Spec(
@@ -71,13 +71,13 @@ def _value_text(value: Any) -> str:
     return f'"{value}"' if isinstance(value, str) else f"{value:.6g}"
 
 
-def _setting(tables: list[StageTable], number: int, **keys: Any) -> _Edit:
+def _setting(tables: list[StageKeyTable], number: int, **keys: Any) -> _Edit:
     changed = [table | keys if n == number else table for n, table in enumerate(tables, 1)]
     text = " and ".join(f"{key} = {_value_text(value)}" for key, value in keys.items())
     return _Edit(f"In stage {number}, {text}", changed)
 
 
-def _removal(tables: list[StageTable], number: int, *keys: str) -> _Edit:
+def _removal(tables: list[StageKeyTable], number: int, *keys: str) -> _Edit:
     present = [key for key in keys if key in tables[number - 1]]
     edit = _setting(tables, number, **dict.fromkeys(present, 0))
     for key in present:
@@ -111,12 +111,12 @@ def longer_coefficients(
     return None
 
 
-def _type_of(table: StageTable) -> type:
+def _type_of(table: StageKeyTable) -> type:
     return STAGE_TYPES[table["type"]]
 
 
 def _series_for_attenuation(
-    datapath: Datapath, tables: list[StageTable], number: int, asked: float, got: float
+    datapath: Datapath, tables: list[StageKeyTable], number: int, asked: float, got: float
 ) -> Iterator[Iterator[_Edit]]:
     table = tables[number - 1]
     kind = _type_of(table)
@@ -142,7 +142,7 @@ def _series_for_attenuation(
 
 
 def _series_for_ripple(
-    datapath: Datapath, tables: list[StageTable], number: int, asked: float
+    datapath: Datapath, tables: list[StageKeyTable], number: int, asked: float
 ) -> Iterator[Iterator[_Edit]]:
     table = tables[number - 1]
     kind = _type_of(table)
@@ -169,7 +169,7 @@ def _series_for_ripple(
 
 
 def _series(
-    datapath: Datapath, tables: list[StageTable], goal: Goal, got: float
+    datapath: Datapath, tables: list[StageKeyTable], goal: Goal, got: float
 ) -> Iterator[Iterator[_Edit]]:
     """Runs of changes, each stronger than the last. None eases the requirement itself."""
     assert goal.asked is not None
@@ -198,7 +198,7 @@ def _binding_misses(datapath: Datapath) -> int:
 
 
 def _changed_keys(
-    datapath: Datapath, tables: list[StageTable], goal: Goal, got: float
+    datapath: Datapath, tables: list[StageKeyTable], goal: Goal, got: float
 ) -> tuple[str, RequirementCheck] | None:
     trials = 0
     misses_now = _binding_misses(datapath) - goal.binding

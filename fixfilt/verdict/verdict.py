@@ -182,6 +182,10 @@ class Verdict:
     def warnings(self) -> list[str]:
         return [str(finding) for finding in self.findings if finding.state == "caution"]
 
+    def guarantees(self) -> list[str]:
+        """What is proved of overflow and of the error, a sentence each."""
+        return self.bounds.lines(output_too=self.clipping is None)
+
     def _passband_text(self) -> str:
         bands = RateChoice(self.datapath).passbands
         return " and ".join(f"{si(a, 'Hz', 4)} to {si(b, 'Hz', 4)}" for a, b in bands)

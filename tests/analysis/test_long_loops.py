@@ -171,7 +171,7 @@ def test_what_is_not_decided_is_called_neither_stable_nor_unstable():
     assert analysis.coefficients.as_dict()["stages"][0]["stable"] is None
     assert not analysis.passed and not analysis.bounds.safe
     assert analysis.bounds.error_lsb == math.inf
-    findings = " ".join(f"{f.gist} {f.detail}" for f in analysis.findings)
+    findings = " ".join(f"{f.gist} {f.detail}" for f in analysis.verdict.findings)
     for text in str(analysis), findings:
         assert f"not decided: a block has more than {MAX_TESTED_POLES} poles" in text
         assert not re.search(r"(?i)stable|outside the unit circle", text)

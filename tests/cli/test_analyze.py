@@ -98,7 +98,7 @@ def test_the_response_of_one_stage_in_any_version(cli, spec):
 def test_the_scheme_is_checked_with_the_quantized_coefficients(cli, spec):
     assert _figures(cli, spec(SCHEME))["stages"][0]["scheme"]["passed"]
     done = cli("analyze", spec(SCHEME + 'form = "df1"\ncoefficients = "s6/4"\n'))
-    assert done.status == 1 and "misses the scheme" in done.out
+    assert done.status == 1 and "MISSED: Stage 1 misses `ripple_db`" in done.out
 
 
 def test_a_run_time_rate_is_bounded_at_every_setting_or_at_one(cli, spec):
@@ -140,9 +140,9 @@ def test_a_folder_for_the_inputs_that_is_a_file_is_refused(cli, spec):
     assert path.read_text() == HEAD + RINGING
 
 
-def test_a_lock_file_edited_until_it_is_unstable_fails(cli, spec, tmp_path):
+def test_a_lock_file_with_an_edited_coefficient_is_refused(cli, spec, tmp_path):
     lock = tmp_path / "unit.lock.json"
     fixfilt.load(spec(RINGING)).save(lock)
     lock.write_text(lock.read_text().replace(str(round(0.95 * 2**14)), "16400"))
     done = cli("analyze", lock)
-    assert done.status == 1 and "it is unstable" in done.out and "no bound" in done.out
+    assert (done.status, done.out) == (2, "") and "not the filter that it declares" in done.err

@@ -9,8 +9,7 @@ import pytest
 
 import fixfilt
 from fixfilt.design.catalogue import STAGE_TYPES
-from fixfilt.export import bundle
-from fixfilt.hdl import verilog
+from fixfilt.export import bundle, verilog
 from tests.support import needs
 
 SPEC = """\
@@ -60,7 +59,7 @@ def test_a_wrong_core_fails_and_does_not_replace_a_right_one(build, tmp_path, mo
     (tmp_path / "a b/tiny.v").write_text("earlier")
     (tmp_path / "other.toml").write_text('name = "tiny"\nrounding = "floor"\n' + SPEC)
     wrong = fixfilt.load(tmp_path / "other.toml").verilog()
-    monkeypatch.setattr(verilog, "to_verilog", lambda design: wrong)
+    monkeypatch.setattr(verilog, "verilog_text", lambda design: wrong)
     finished = build()
     assert finished.status == 1 and "FAIL" in finished.out
     assert contents(tmp_path / "a b") == {"tiny.v": b"earlier"}

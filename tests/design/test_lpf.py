@@ -259,7 +259,7 @@ def test_a_key_of_cascades_makes_a_plain_section(keys):
         (Lpf1, {}, "`alpha`, `cutoff`, `frequency` or `tau` is missing"),
         (Lpf1, {"alpha": "1/4", "cutoff": 10}, "`alpha` and `cutoff` say the same thing twice"),
         (Lpf1, {"cutoff": 24000}, "Use more than 0 and less than 24000"),
-        (Lpf1, {"tau": 1e9}, r"Use 2.083e-11 to 2.083e\+04 seconds"),
+        (Lpf1, {"tau": 1e9}, "Use 88500 seconds or less"),
         (Lpf2, {"alpha": 2}, "Use more than 0 and less than 2"),
         (Lpf2, {"alpha": "1/4", "prewarp": True}, "prewarp = true has no effect with `alpha`"),
         (Lpf3, {"alpha": "1/4"}, "`alpha` needs `beta` too"),

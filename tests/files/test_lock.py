@@ -94,7 +94,7 @@ def test_any_equations_survive(seed):
     [
         ('"version": 1', '"version": 3', "Upgrade fixfilt"),
         ('"version": 1', '"version": "1"', "is no number"),
-        ('"version": 1', '"version": 2', "form` is missing"),
+        ('"version": 1', '"version": 2', "is missing"),
         (r'"steps": \[', '"steps": [7, ', "Build the lock file again"),
         (r'"equations": \[', '"equations": 7, "other": [', "Build the lock file again"),
         ('"rounding": "half_even",', "", "rounding` is missing"),

@@ -92,7 +92,8 @@ def test_a_loop_too_slow_for_the_clock_draws_a_caution():
     fast = design(CASCADE, clock=150e6, architecture="parallel").plan()
     assert "short of clock = 150 MHz" in fast.caution
     assert fast.caution in str(fast) and fast.caution in fast.lines()[-1]
-    assert design(CASCADE, clock=150e6).plan().caution is None
+    assert design(CASCADE, clock=120e6, architecture="parallel").plan().caution
+    assert design(CASCADE, clock=120e6).plan().caution is None
     assert design(CASCADE, clock=50e6, architecture="parallel").plan().caution is None
 
 

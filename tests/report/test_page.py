@@ -70,8 +70,8 @@ def test_the_verdict_comes_first_and_the_evidence_after(page, verification):
     assert re.findall(r'<section id="(\w+)"', page) == sections.split()
     assert verdict(page).startswith("Passed ✓")
     assert f"All {verification.outputs:,} outputs equal the model's" in verdict(page)
-    assert "Stage 2 meets it" in verdict(page)
-    assert "Tolerance scheme of stage 2: 1 dB of ripple, 30 dB of attenuation" in words(page)
+    assert re.search(r"stage 2 attenuation_db 30 dB [\d.]+ dB at \S+ kHz yes", verdict(page))
+    assert "Limits of stage 2: " in words(page)
 
 
 @needs("iverilog")
@@ -115,8 +115,8 @@ def test_a_wrong_core_fails_and_its_error_is_plotted():
 def test_a_missed_scheme_fails(design):
     tighter = Scheme(((0, 2000),), ((6000, 12000),), 1, 90)
     text = verdict(with_stage(design, scheme=tighter).report())
-    assert text.startswith("Failed: scheme")
-    assert "Stage 2 misses it" in text
+    assert text.startswith("Failed: spec")
+    assert "Stage 2 misses attenuation_db : asked 90 dB" in text
 
 
 def test_a_missed_error_target_fails():
@@ -124,7 +124,7 @@ def test_a_missed_error_target_fails():
     strict = replace(design, target=replace(design.target, max_error_lsb=0.6))
     # Half an LSB at the output, and twice half of the state's quarter LSB.
     assert "Error up to 0.75" in verdict(strict.report())
-    assert verdict(strict.report()).startswith("Failed: accuracy")
+    assert verdict(strict.report()).startswith("Failed: spec")
 
 
 def test_an_unstable_design_fails():

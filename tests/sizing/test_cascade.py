@@ -65,8 +65,8 @@ def test_a_trimmed_gain_can_save_that_order():
 
 def test_stated_coefficients_that_miss_the_scheme_say_so():
     design = create(SCHEME | {"ripple_db": 0.1, "attenuation_db": 40, "coefficients": "s8/6"})
-    assert any("misses the scheme" in line for line in design.stages[0].choices)
-    assert any("move the response by" in line for line in design.stages[0].choices)
+    assert decibels(design, 0, 4000).max() - decibels(design, 0, 4000).min() > 0.1
+    assert any("misses `ripple_db`" in failure for failure in design.analyze().failures)
 
 
 def test_a_stopband_far_below_the_response_tolerance_keeps_its_depth():

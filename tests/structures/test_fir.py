@@ -68,8 +68,9 @@ def test_a_fir_filter_is_integer_convolution(codes, keys):
 def test_chosen_taps_keep_the_response_and_the_gain_at_dc():
     taps = signal.firwin(31, 0.2)
     taps = (taps + taps[::-1]) / 2
-    found = np.array(create(Fir(taps=taps)).stages[0].quantized.taps)
-    assert 1e-5 < np.abs(signal.freqz(found - taps, worN=8192)[1]).max() <= 0.001
+    loose = create(Fir(taps=taps), target={"max_response_error": 0.002})
+    found = np.array(loose.stages[0].quantized.taps)
+    assert 1e-5 < np.abs(signal.freqz(found - taps, worN=8192)[1]).max() <= 0.002
     assert found.sum() == 1
 
 

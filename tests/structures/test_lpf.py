@@ -11,6 +11,7 @@ import fixfilt
 from fixfilt.design.filters.fir import MovingAverage
 from fixfilt.design.filters.lpf import DcBlocker, Lpf1, Lpf2, Lpf3, Lpf4, Lpf5, Lpf6, Lpf7
 from fixfilt.fixed.rounding import ROUNDINGS
+from fixfilt.response.allowance import Allowance, Fidelity
 from tests.design.floats import FS, designed, response
 from tests.support import random_codes
 
@@ -226,7 +227,8 @@ def test_the_adder_count_is_that_of_the_equations(stage):
 
     sums = create(stage).blocks[0].sums
     counted = sum(sum(digits(abs(p.factor)) for p in total.products) - 1 for total in sums)
-    assert designed(stage).rounded(0.001).adders == counted
+    filter = designed(stage)
+    assert filter.rounded(Allowance(filter.ideal, 0.001, Fidelity.for_output(16))).adders == counted
 
 
 @pytest.mark.parametrize("error", [1e-2, 1e-5])

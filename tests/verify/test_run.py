@@ -11,6 +11,7 @@ from scipy import signal
 import fixfilt
 from fixfilt.fixed.equations import Block, Equation, Term
 from fixfilt.fixed.formats import Format
+from fixfilt.fixed.linear import Linear
 from fixfilt.hdl import axi
 from fixfilt.hdl.verilog import to_verilog
 from fixfilt.verify.harness import generated_harness, scratch_folder
@@ -37,7 +38,8 @@ def switched_cic():
 def wide(word, signed=True):
     format = Format(signed, word, 0)
     terms = (Term("x"), Term("y", 1, Fraction(1, 2)))
-    return datapath_of(Block("b", format, (Equation("y", terms, format, "half_even", "saturate"),)))
+    block = Block("b", format, (Equation("y", terms, format, "half_even", "saturate"),))
+    return datapath_of(block, declared=Linear(sos=((1.0, 0.0, 0.0, 1.0, -0.5, 0.0),)))
 
 
 def quick(design, simulator="icarus", **keys):

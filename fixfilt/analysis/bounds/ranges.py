@@ -34,7 +34,7 @@ from fixfilt.fixed.formats import Format, signed_bits
 from fixfilt.fixed.intervals import IntRange, is_within, rounded_range
 from fixfilt.fixed.rounding import upward
 
-Verdict = Literal["cannot overflow", "modular", "not shown", "can overflow"]
+OverflowState = Literal["cannot overflow", "modular", "not shown", "can overflow"]
 """From the best to the worst."""
 
 
@@ -54,7 +54,7 @@ class NodeBound:
     format: Format
     low: int | None
     high: int | None
-    verdict: Verdict
+    verdict: OverflowState
     unless: tuple[str, ...] = ()
     """The range holds until one of these signals overflows. This one may be among them."""
     undisturbed: "NodeBound | None" = None
@@ -85,7 +85,7 @@ class NodeBound:
         """What holds whichever of the two applies, as for one signal at two run-time rates."""
         low = None if self.low is None or other.low is None else min(self.low, other.low)
         high = None if self.high is None or other.high is None else max(self.high, other.high)
-        verdict = max(self.verdict, other.verdict, key=get_args(Verdict).index)
+        verdict = max(self.verdict, other.verdict, key=get_args(OverflowState).index)
         undisturbed = None
         if self.undisturbed or other.undisturbed:
             undisturbed = (self.undisturbed or self).merged(other.undisturbed or other)
@@ -277,7 +277,7 @@ class _RangeAnalysis:
         codes = self._linear_range(path, self._design_input)
         if codes is None:
             return None
-        verdict: Verdict = "cannot overflow" if _fits(codes, node.limits) else "not shown"
+        verdict: OverflowState = "cannot overflow" if _fits(codes, node.limits) else "not shown"
         return NodeBound(node.format, *codes, verdict, unless)
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import fixfilt
 from fixfilt import ToolError, ToolWarning
-from fixfilt.hdl import verilog
+from fixfilt.export import verilog
 from tests.fake_tools import FAILS, SAYS_SOMETHING_ELSE
 from tests.support import needs
 
@@ -64,7 +64,7 @@ def test_build_says_that_text_which_every_simulator_rejects_is_unchecked(
     design, cli, tmp_path, monkeypatch
 ):
     design.save(tmp_path / "c.lock.json")
-    monkeypatch.setattr(verilog, "to_verilog", lambda design: "module c(; endmodule\n")
+    monkeypatch.setattr(verilog, "verilog_text", lambda design: "module c(; endmodule\n")
     options = ["-o", tmp_path / "out", "--effort", "quick", "--no-report", "--json"]
     done = cli("build", tmp_path / "c.lock.json", *options)
     assert done.err.count("is not used") == 2 and done.err.count("core.v:1") >= 2
