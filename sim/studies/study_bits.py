@@ -2,21 +2,24 @@
 
 python sim/studies/study_bits.py
 
-The DF1 has one format for all coefficients and one for all states, and the same guarantee: no
-overflow inside, an error under 1 LSB for any input, a response within 0.001 and inside any scheme.
-It is given fixfilt's own pairing, order and scaling, and its zero coefficients are not counted.
-On both sides a signal that two sections delay is counted once.
+The DF1 has one format for all coefficients and one for all states, and the same guarantees: no
+overflow inside, an error under 1 LSB for any input, and a response that keeps the default limits.
+It is spared the exact gain at DC, which plain rounding meets only by luck. It is given fixfilt's
+own pairing, order and scaling, and its zero coefficients are not counted. On both sides a signal
+that two sections delay is counted once.
 """
 
 import math
 from functools import partial
-from itertools import count
+from itertools import count, product
+
+import numpy as np
+from scipy import signal
 
 import fixfilt
 from fixfilt.analysis.bounds.error import bounds
 from fixfilt.design.spec import Spec
-from fixfilt.response.difference import response_error
-from fixfilt.response.mask import check_scheme
+from fixfilt.response.allowance import Allowance, Fidelity, masks_of
 from fixfilt.sizing.chain import ChainBuilder
 from fixfilt.sizing.coefficients.uniform import TooLarge
 from fixfilt.sizing.cost import state_bits
@@ -26,6 +29,7 @@ def elliptic(ripple, attenuation):
     return {"family": "elliptic", "ripple_db": ripple, "attenuation_db": attenuation}
 
 
+WORDS = (16, 24)
 FILTERS = {
     "Butterworth high-pass 2, 20 Hz at 192 kHz": (192000, "highpass", {"order": 2, "cutoff": 20}),
     "Butterworth low-pass 4, 10 Hz": (48000, "lowpass", {"order": 4, "cutoff": 10}),
@@ -78,14 +82,16 @@ def spec_of(name, word, **keys):
     return {"sample_rate": rate, "input": f"s{word}/{word - 1}", "stage": stages}
 
 
-def near_enough(ideal, quantized, scheme, rate):
-    inside = scheme is None or check_scheme(quantized, scheme, rate).passed
-    return inside and response_error([ideal], [quantized], rate)[0] <= 0.001
+def near_enough(designed, quantized, word, rate):
+    """`designed` has the ideal filter, the scheme and the requirements."""
+    masks = list(masks_of(designed.scheme, designed.requirements, float(rate)))
+    allowance = Allowance(designed.ideal, 0.001, Fidelity.for_output(word), masks)
+    return allowance.excess(quantized)[1] <= 1
 
 
 def guaranteed(design):
     (stage,) = design.stages
-    near = near_enough(stage.ideal, stage.quantized, stage.scheme, design.sample_rate)
+    near = near_enough(stage, stage.quantized, design.output.word, design.sample_rate)
     return near and bounds(design).error_lsb < 1
 
 
@@ -107,13 +113,12 @@ def coefficient_format(name, word, state, length):
             continue
         except fixfilt.InputError:
             return None
-        wanted = stage.prototype
-        if near_enough(wanted.ideal, stage.built.quantized, wanted.scheme, spec.sample_rate):
+        if near_enough(stage.prototype, stage.built.quantized, word, spec.sample_rate):
             return format
         return None
 
 
-def narrowests(name, word, state):
+def narrowest(name, word, state):
     """A shorter word can round more luckily than a longer one, so the eight below are tried too."""
     attempt = partial(coefficient_format, name, word, state)
     enough = next(length for length in count(12, 4) if attempt(length))
@@ -124,7 +129,7 @@ def uniform_df1(name, word):
     """Of the two fewest integer bits that rule out an overflow, the design with fewer bits."""
     found = []
     for integer in count(1):
-        coefficients = narrowests(name, word, f"s100/{100 - integer}")
+        coefficients = narrowest(name, word, f"s100/{100 - integer}")
         frac, inner = word - 1, math.inf
         while inner > 0.01:  # Below that, more bits will not end an overflow.
             state = f"s{integer + frac}/{frac}"
@@ -145,23 +150,49 @@ def compare(name, word):
     return bits(uniform_df1(name, word)), bits(sized)
 
 
-def main():
-    words = (16, 24)
-    heads = [f"{word} bits: {side}" for word in words for side in ("DF1", "sized", "fewer")]
-    print(f"| Filter (at 48 kHz unless stated) | {' | '.join(heads)} |\n|---{'|---' * 6}|")
-    totals = {word: [0, 0, 0, 0] for word in words}
+def fewer(before, after):
+    return f"{1 - after / before:.0%}"
 
-    def cells(a, b, c, d):
-        return f"{a} + {b} | {c} + {d} | {1 - (c + d) / (a + b):.0%}"
 
+def print_savings(word):
+    print(f"| Filter, {word} bits | State: DF1 | sized | Coefficients: DF1 | sized |")
+    print("|---|--:|--:|--:|--:|")
+    totals = np.zeros(4, int)
     for name in FILTERS:
-        row = []
-        for word in words:
-            uniform, sized = compare(name, word)
-            totals[word] = [*map(sum, zip(totals[word], uniform + sized, strict=True))]
-            row.append(cells(*uniform, *sized))
-        print(f"| {name} | {' | '.join(row)} |", flush=True)
-    print(f"| Total | {' | '.join(cells(*totals[word]) for word in words)} |")
+        (a, b), (c, d) = compare(name, word)
+        totals += (a, c, b, d)
+        print(f"| {name} | {a} | {c} | {b} | {d} |", flush=True)
+    a, c, b, d = totals
+    print(f"| Total | {a} | {c}, {fewer(a, c)} fewer | {b} | {d}, {fewer(b, d)} fewer |\n")
+
+
+def print_cost_of_the_shape():
+    """The defaults against a `max_response_error` that is just loose enough to give it up."""
+    taps = signal.firwin(81, 8000, window=("kaiser", 10.3), fs=48000)
+    groups = {
+        "The 16 filters above": lambda word: [spec_of(name, word) for name in FILTERS],
+        "81 taps with a stopband of 102 dB": lambda word: [
+            spec_of("Notch, 50 Hz, Q 30", word) | {"stage": [{"type": "fir", "taps": taps}]}
+        ],
+    }
+    print(
+        "| Filters | Bits | Coefficient bits: loose | default | Logic, estimated: loose | default |"
+    )
+    print("|---|--:|--:|--:|--:|--:|")
+    for (title, specs), word in product(groups.items(), WORDS):
+        sides = [
+            [fixfilt.create(**spec, target=target) for spec in specs(word)]
+            for target in ({"max_response_error": 0.00101}, {})
+        ]
+        cells = [sum(bits(design)[1] for design in side) for side in sides]
+        cells += [sum(design.plan().logic for design in side) for side in sides]
+        print(f"| {title} | {word} | {' | '.join(map(str, cells))} |")
+
+
+def main():
+    for word in WORDS:
+        print_savings(word)
+    print_cost_of_the_shape()
 
 
 if __name__ == "__main__":

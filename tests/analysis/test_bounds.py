@@ -227,3 +227,26 @@ def test_the_bounds_of_a_run_time_rate_hold_at_each_setting():
     assert found.safe
     for setting in map(design.at_rate, design.rates):
         _check(setting, _inputs(setting, 0), found)
+
+
+@pytest.mark.parametrize(
+    "stage",
+    [
+        {"type": "fir", "taps": [1.5]},
+        {"type": "fir", "taps": [-1.25, 0.25]},
+        {"type": "biquad", "sos": [[0.75, 0, 0, 1, -0.5, 0]]},
+        {"type": "cic_decimator", "order": 1, "rate": 3, "gain": "none"},
+    ],
+)
+@pytest.mark.parametrize("inner", ["s12/11", "s12/12", "u12/12"])
+def test_a_clip_in_a_stages_output_is_not_taken_for_that_of_the_design(stage, inner):
+    design = fixfilt.create(
+        stage | {"output": inner}, sample_rate=1000, input="s24/23", output="s24/23"
+    )
+    levels = np.linspace(-(2**23), 2**23 - 1, 1001).astype(int)
+    x = np.repeat([5_592_404, *levels], 30)
+    y = Model(design, warn=False).run(x, raw=True)
+    exact = design.reference(x, raw=True, coefficients="quantized").clip(-(2**23), 2**23 - 1)
+    found = bounds(design)
+    assert np.abs(y - exact).max() > found.linear_error_lsb
+    assert not found.safe and found.error_lsb == math.inf

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 from scipy import signal
 
+import fixfilt
 from fixfilt import InputError
 from fixfilt.design.filters.lpf import DcBlocker, Lpf1, Lpf2, Lpf3, Lpf4, Lpf5, Lpf6, Lpf7
 from fixfilt.design.sos import Cascade
@@ -278,3 +279,12 @@ def test_a_key_of_cascades_makes_a_plain_section(keys):
 def test_bad_keys(stage, keys, message):
     with pytest.raises(InputError, match=message):
         designed(stage(**keys))
+
+
+@pytest.mark.parametrize("kind", [Lpf1, Lpf2])
+@pytest.mark.parametrize("cutoff", [2.4, 0.05])
+def test_a_cutoff_is_taken_wherever_its_time_constant_is(kind, cutoff):
+    tau = 1 / (2 * np.pi * cutoff)
+    for keys in {"cutoff": cutoff}, {"frequency": cutoff}, {"tau": tau}:
+        design = fixfilt.create(kind(**keys), sample_rate=125e6, input="s16/15")
+        assert design.response().magnitude(cutoff) == pytest.approx(0.5**0.5, abs=1e-3)

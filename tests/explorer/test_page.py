@@ -187,6 +187,17 @@ def test_the_spec_can_be_edited_as_text(page):
     expect(control(page, "order")).to_have_value("3", timeout=60_000)
 
 
+def test_a_missed_requirement_and_every_warning_are_shown(page):
+    text = 'sample_rate = 1e6\ninput = "s16/15"\n[target]\npassband = 100\nattenuation_db = 99\n'
+    text += '[[stage]]\ntype = "cic_decimator"\norder = 2\nrate = 1024\nprune = true\n'
+    page.fill("#text", text)
+    page.click("#apply")
+    expect(page.locator("#warnings")).to_contain_text("In stage 1, order = 6", timeout=60_000)
+    expect(page.locator("#warnings")).to_contain_text("Pruning leaves a bias")
+    expect(page.locator("#requirements")).to_contain_text("99 dB")
+    assert drawn(page, "magnitude", "scheme")["left"]
+
+
 def test_a_reload_keeps_the_edits(page):
     enter(control(page, "order"), "3")
     settle(page)

@@ -261,3 +261,18 @@ def test_dpi_in_verilator(tmp_path):
     printed = subprocess.check_output([tmp_path / "obj_dir" / "Vtop"], text=True).splitlines()
     values = [int(line) for line in printed if not line.startswith("- ")]  # Verilator's own lines
     assert values == model.run(x, raw=True).ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    ("kind", "order"), [("cic_decimator", 5), ("cic_decimator", 9), ("cic_interpolator", 7)]
+)
+def test_a_table_of_gains_too_wide_for_int64(kind, order, tmp_path):
+    stage = {"type": kind, "order": order, "rate": 4, "rates": [4, 1000]}
+    design = fixfilt.create(stage, name="wide", sample_rate=1000, input="s24/23")
+    assert max(c.format.max_code for b in design.blocks for c in b.coefficients.values()) >= 2**63
+    session = Session(design, tmp_path)
+    for rate in design.rates:
+        session.model = Model(design.at_rate(rate), engine="python", warn=False)
+        session.command(f"s {rate} 0", 0)
+        session.run(random_codes(design.input, 24 * rate if kind == "cic_decimator" else 8, rate))
+    session.check()

@@ -212,3 +212,10 @@ def test_a_log_axis_spans_more_than_the_two_decades_that_bokeh_ticks_linearly():
 def test_bad_options_name_the_remedy(coarse, name, options, message):
     with pytest.raises(InputError, match=message):
         coarse.plot(name, **options)
+
+
+def test_the_limits_of_a_target_are_drawn_over_every_alias():
+    stage = {"type": "cic_decimator", "order": 3, "rate": 4}
+    design = design_of(stage, target={"passband": 1000, "attenuation_db": 60})
+    boxes = np.array([*line(design, "magnitude", "scheme", log=False)]).T
+    assert boxes[:, :3] == pytest.approx(np.array([[11e3, 13e3, -60], [23e3, 24e3, -60]]), abs=1e-4)

@@ -124,3 +124,16 @@ def test_a_design_that_the_core_cannot_take_is_refused(new, message):
 def test_a_core_with_fixed_coefficients_is_refused():
     with pytest.raises(InputError, match="no coefficient is writable"):
         create(LOWPASS).retune(LOWPASS)
+
+
+def test_the_figures_of_the_new_design_are_checked():
+    design = create(bell(1000, 0, writable=True))
+    notch = {"type": "notch", "frequency": 1000, "q": 2}
+    assert design.retune(notch | {"gain_db": -30}).passed
+    missed = design.retune(notch | {"gain_db": -180})
+    assert not missed.passed and "MISSED: stage 1 misses `gain_db`" in str(missed)
+
+
+def test_a_gain_of_one_at_dc_survives_retuning():
+    retuned = create(WRITABLE).retune(WRITABLE | {"cutoff": 777}).design
+    assert abs(retuned.run([30_000] * 2000, raw=True)[-1] - 30_000) <= 1
