@@ -48,7 +48,8 @@ def _dc_loss(datapath: Datapath) -> str | None:
         return None
     full_scale = max(map(abs, datapath.input_codes)) * datapath.input.lsb / datapath.output.lsb
     error = min(abs(gain - intended), abs(gain - ideal)) * full_scale
-    if error < 1:
+    # A deep stopband lobe at DC is not a gain of zero, if the output is wide enough to show it.
+    if error < 1 or abs(ideal - intended) * full_scale >= 1:
         return None
     return (
         f"the gain at DC is {number(gain, 8)}, not {number(intended)}, so a full-scale constant "

@@ -179,6 +179,10 @@ def test_each_architecture_meets_its_target_and_its_netlist_equals_the_model(yos
     row = ROWS[name]
     result, figures = row.measure(seeds=3 if name == "cic" else 1)  # The others have more to spare.
     assert not row.misses(figures), result
+    estimates = row.design().plan()
+    assert estimates.dsps == result.dsps
+    for key in "logic", "flip_flops", "mhz":
+        assert 2 / 3 < getattr(estimates, key) / getattr(result, key) < 3 / 2, key
     checked = simulated(row.design(), result)
     assert checked.passed, checked
     if name == "lpf1":  # The check can fail: one carry chain's table, changed.

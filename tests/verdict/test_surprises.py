@@ -147,3 +147,10 @@ def test_a_fitted_stage_is_within_half_a_db(stage, sample_rate):
     assert np.abs(analog_error_db(design, stage, f)).max() < 0.5
     assert "against the analog" not in warnings_of(design)
     assert "stage 1 against analog" in str(design.analyze())
+
+
+def test_a_deep_stopband_at_dc_is_not_taken_for_a_lost_zero():
+    stage = {"type": "highpass", "family": "elliptic", "order": 8, "cutoff": 555}
+    assert not warnings_of(
+        create(stage | {"ripple_db": 0.1, "attenuation_db": 140}, input="s40/39")
+    )
