@@ -87,6 +87,10 @@ def _control(table: type[Table], name: str) -> dict[str, Any]:
         "required": field.is_required(),
         "default": None if field.is_required() else field.default,
     }
+    if table is Spec and name == "output":
+        control["unset"] = "as input"  # "auto" is another choice here.
+    elif table is TargetSpec and name != "max_error_lsb":
+        control["unset"] = "none"
     if Format in leaves:
         return control | {"kind": "format", "integer_bits": _INTEGER_BITS.get(name, 1)}
     if Literal in leaves or bool in leaves:

@@ -219,26 +219,29 @@ def _changed_keys(
 
 
 def _easier_edge(datapath: Datapath, goal: Goal) -> str | None:
-    """For a low-pass target, the edge at which the design meets it as it is."""
+    """For a low-pass or high-pass target, the edge at which the design meets it as it is."""
     target = datapath.target
     moves_stopband = goal.name == "attenuation_db" and bool(target.stopband)
     key = "stopband" if moves_stopband else "passband"
     edges = getattr(target, key)
-    is_lowpass = len(target.passband) <= 1 and (target.stopband or (math.inf,)) > target.passband
-    if goal.stage or len(edges) != 1 or not is_lowpass:
+    has_one_transition = len(target.passband) == 1 and len(target.stopband) < 2
+    if goal.stage or goal.name not in ("ripple_db", "attenuation_db") or not has_one_transition:
         return None
+    is_lowpass = (target.stopband or (math.inf,)) > target.passband
+    moves_up = moves_stopband == is_lowpass
 
     def is_met(edge: float) -> bool:
         return goal.check(replace(datapath, target=replace(target, **{key: (edge,)}))).met  # type: ignore[arg-type]
 
     missed = edges[0]
-    met = 0.499 * float(max(datapath.stage_rates)) if moves_stopband else missed / 1000
-    if (moves_stopband and met <= missed) or not is_met(met):
+    rate = max(datapath.stage_rates) if moves_stopband else min(datapath.stage_rates)
+    met = 0.499 * float(rate) if moves_up else missed / 1000
+    if (moves_up and met <= missed) or not is_met(met):
         return None
     for _ in range(_BISECTIONS):
         middle = math.sqrt(met * missed)
         met, missed = (middle, missed) if is_met(middle) else (met, middle)
-    rounded = float(upper_text(met)) if moves_stopband else -float(upper_text(-met))
+    rounded = float(upper_text(met)) if moves_up else -float(upper_text(-met))
     return f"As it is, the design meets that with {key} = {rounded:.6g} in [target]."
 
 
@@ -254,6 +257,10 @@ def remedy_for(datapath: Datapath, goal: Goal, missed: RequirementCheck) -> str:
     tables = _tables(datapath)
     if changed := tables and _changed_keys(datapath, tables, goal, ideal.got):
         return f"{changed[0]} reaches {changed[1].value_text}."
+    if tables and any("coefficients" in table for table in tables):
+        opened = [{k: v for k, v in table.items() if k != "coefficients"} for table in tables]
+        if changed := _changed_keys(datapath, opened, goal, ideal.got):
+            return f"{changed[0]} reaches {changed[1].value_text}, with `coefficients` left out."
     sentences = [_easier_edge(datapath, goal)]
     if missed.rate is not None and goal.check(datapath, all_rates=False).met:
         sentences.append(f"It is met at rate {datapath.present_rate}: narrow `rates`.")

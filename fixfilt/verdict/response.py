@@ -18,6 +18,7 @@ from fixfilt.verdict.remedies import longer_coefficients, remedy_for
 
 _FLOAT_NOISE = 1e-14  # A response error below this is none.
 _SAMPLING_NOISE_DB = 0.005  # The search that sizing makes is finite.
+_FAR_OFF_DB = 40  # Where a null has moved to, the difference in dB has no limit.
 _NEAR_ANALOG_DB = 0.5
 _SHORTFALL_DB = 0.5  # of the alias rejection from a stage's attenuation, that is worth a warning
 
@@ -29,7 +30,8 @@ def _stage_losses(which: int, stage: Stage, rate: Fraction, whole: Datapath) -> 
     error, frequency = allowance.shape_error(stage.quantized)
     if whole.target.keeps_shape and error > SHAPE_DB + _SAMPLING_NOISE_DB:
         where = si(frequency * rate, "Hz", 4)
-        yield f"the gain of stage {which} is {number(error, 2)} dB off at {where}"
+        size = number(error, 2) if error < _FAR_OFF_DB else f"over {_FAR_OFF_DB}"
+        yield f"the gain of stage {which} is {size} dB off at {where}"
     if any(requirement.quantity == "gain" for requirement in stage.requirements):
         return  # The depth is stated, and has its own row.
     for notch in allowance.notches[:1]:

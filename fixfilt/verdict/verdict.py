@@ -156,8 +156,9 @@ class Verdict:
         """Each missed requirement, and then every other check with its outcome."""
         design = self.datapath
         unstable = arithmetic.stability_finding(self.coefficients)
+        missed = sorted((c for c in self.checks if not c.met), key=lambda c: not c.binding)
         found = [
-            *(_miss(check) for check in self.checks if not check.met),
+            *(_miss(check) for check in missed),
             arithmetic.overflow_finding(design, self.bounds),
             self.clipping,
             arithmetic.accuracy_finding(design, self.proved),
@@ -166,7 +167,7 @@ class Verdict:
             *(response.analog_finding(design, each) for each in self._analog_distances),
             self.timing.refusal_finding(),
         ]
-        misses_attenuation = any(c.name == "attenuation_db" and not c.met for c in self.checks)
+        misses_attenuation = any(check.name == "attenuation_db" for check in missed)
         if self.alias_rejection and not misses_attenuation:
             found.append(response.alias_finding(design, self.alias_rejection))
         return tuple(finding for finding in found if finding)

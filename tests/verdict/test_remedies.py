@@ -66,9 +66,11 @@ def test_droop_asks_for_a_compensator():
     assert row(create(CIC, {"type": "cic_compensator"}, **keys), "ripple_db")["met"]
 
 
-def test_supplied_taps_are_told_what_they_can_give():
-    taps = {"type": "fir", "taps": signal.firwin(41, 3000, fs=48_000)}
-    target = {"passband": 1000, "stopband": 4000, "attenuation_db": 50}
+@pytest.mark.parametrize(("passband", "stopband"), [(1000, 4000), (6000, 2000)])
+def test_supplied_taps_are_told_what_they_can_give(passband, stopband):
+    values = signal.firwin(41, 3000, pass_zero=passband < stopband, fs=48_000)
+    taps = {"type": "fir", "taps": values}
+    target = {"passband": passband, "stopband": stopband, "attenuation_db": 40}
     remedy = row(create(taps, target=target), "attenuation_db")["remedy"]
     for key in ("stopband", "attenuation_db"):
         value = float(re.search(rf"{key} = ([\d.]+\d)", remedy)[1])
@@ -80,3 +82,16 @@ def test_short_coefficients_that_miss_no_stated_figure_still_draw_a_warning():
     warning = warnings_of(create(*stages)).partition("With these coefficients")[2]
     assert "The gain at DC is" in warning
     assert not warnings_of(create(*edited(stages, warning)))
+
+
+def test_a_change_of_design_that_stated_coefficients_would_spoil_says_so():
+    stage = ELLIPTIC | {"type": "highpass", "order": 4, "cutoff": 300}
+    keys = {"target": {"passband": 6000, "stopband": 50, "attenuation_db": 65}}
+    remedy = row(create(stage | {"coefficients": "s14/12"}, **keys), "attenuation_db")["remedy"]
+    assert remedy.endswith("with `coefficients` left out.")
+    assert row(create(*edited([stage], remedy), **keys), "attenuation_db")["met"]
+
+
+def test_a_null_that_has_moved_is_not_given_an_absurd_size():
+    stage = ELLIPTIC | {"type": "highpass", "order": 4, "cutoff": 300, "coefficients": "s14/12"}
+    assert "over 40 dB off at 0 Hz" in warnings_of(create(stage))

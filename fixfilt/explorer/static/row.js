@@ -124,7 +124,8 @@ export class Row {
     const field = kind === "list"
       ? element("textarea", {ariaLabel, rows: 3})
       : element("input", {ariaLabel, type: "text", className: slides ? "" : "wide"})
-    Object.assign(field, {spellcheck: false, placeholder: usual ?? (required ? "" : "auto")})
+    const unset = this.control.unset ?? (required ? "" : "auto")
+    Object.assign(field, {spellcheck: false, placeholder: usual ?? unset})
     field.onchange = () => this.set(read(field.value, kind), index)
     this.refreshers.push([field, () => (field.value = written(this.get(index)))])
     if (slides) this.addSlider(index, ariaLabel)
