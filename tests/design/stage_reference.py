@@ -113,7 +113,7 @@ def described(field):
     if re.match(r"a |[a-z]{2,}\b", meaning):  # A word, and not a symbol such as b0 or k.
         meaning = meaning[0].upper() + meaning[1:]
     sentences = [meaning]
-    if choices := choices_of(field.annotation):
+    if len(choices := choices_of(field.annotation)) > 1:
         sentences.append(f"One of {', '.join(map(python_text, choices))}")
     span = span_of(field)
     if span is not None and span.low == 1 and not span.unit:  # A count.

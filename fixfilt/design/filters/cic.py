@@ -90,7 +90,7 @@ class CicDecimator(CicSpec):
         order: N, the number of integrators and of combs. From 1 to 16. Required.
         rate: R, the decimation or interpolation ratio. From 1 to 1048576. Required.
         prune: Drop low bits along the chain: true for Hogenauer's widths, or "unbiased" for no more
-            than leaves no offset and an error under 1 LSB. One of "unbiased". Default: False.
+            than leaves no offset and an error under 1 LSB. Default: False.
         delay: M, the differential delay of each comb. From 1 to 1024. Default: 1.
         gain: Make the DC gain unity, shift it to at most unity, or leave it. One of "exact",
             "shift", "none". Default: "exact".
