@@ -100,6 +100,8 @@ class CoreTiming:
                 f"The filter's own group delay is {si(reading.value, 's', 3)}: lower its order or "
                 "length, widen its transition, or narrow `passband` in [target]."
             )
+            if rate is not None and len(self._datapath.rates) > 1:
+                remedy += f" That is at rate {rate}, so narrower `rates` may do."
         else:
             needed = self.plan.latency / (asked - reading.value)
             remedy = (

@@ -189,7 +189,8 @@ class Verdict:
 
     def _passband_text(self) -> str:
         bands = RateChoice(self.datapath).passbands
-        return " and ".join(f"{si(a, 'Hz', 4)} to {si(b, 'Hz', 4)}" for a, b in bands)
+        text = " and ".join(f"{si(a, 'Hz', 4)} to {si(b, 'Hz', 4)}" for a, b in bands)
+        return text if self.datapath.target.passband else f"{text}, as [target] has no passband"
 
     def _response_facts(self) -> list[VerdictRow]:
         rows = []

@@ -3,7 +3,8 @@
    Verdict: the filter does what its spec asks.
      requirement              asked   got                met
      clock                    12 MHz  79 MHz, estimated  yes
-     alias rejection          54.1 dB at 889.9 Hz, for 0 Hz to 110.1 Hz
+     alias rejection          54.1 dB at 889.9 Hz, for 0 Hz to 110.1 Hz, as [target] has no
+       passband
      gain at DC               exactly 1
      error against the ideal  at most 0.805 LSB
      total delay              2.83 ms: 2.83 ms of group delay at 71.52 Hz, and 4 clocks at 12 MHz
