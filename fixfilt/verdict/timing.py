@@ -68,7 +68,8 @@ class CoreTiming:
             return own
         clock = si(self._target.clock or self.plan.least_clock, "Hz")
         latency = f"{counted(self.plan.latency, 'clock')} at {clock}"
-        return f"{si(self.delay, 's', 3)}: {own}, and {latency}"
+        total = float(upper_text(self.delay)) if math.isfinite(self.delay) else self.delay
+        return f"{si(total, 's', 3)}: {own}, and {latency}"
 
     def _quicker_core(self) -> str:
         if self._target.clock is None:

@@ -5,7 +5,7 @@
      clock                    12 MHz  130 MHz, estimated  yes
      gain at DC               exactly 1
      error against the ideal  at most 524 LSB
-     total delay              81.2 ms: 81.2 ms of group delay at 49.01 Hz, and 30 clocks at 12 MHz
+     total delay              81.3 ms: 81.2 ms of group delay at 49.01 Hz, and 30 clocks at 12 MHz
      size, estimated          663 logic, 406 flip-flops, 1 DSP, 1 block RAM in an ECP5
 
    Input       s24/23 (-1 to 0.99999988) in s_axis_tdata[23:0], at 2000 Hz
