@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 
 from fixfilt.analysis.requirements.check import RequirementCheck
 from fixfilt.analysis.requirements.goals import Goal, alias_goal, response_goals
-from fixfilt.design.catalogue import STAGE_TYPES
+from fixfilt.design.catalogue import STAGE_TYPES, parse_stage
 from fixfilt.design.filters.cic import CicDecimator, CicInterpolator, CicSpec
 from fixfilt.design.filters.classical import Classical
 from fixfilt.design.filters.compensator import CicCompensator
+from fixfilt.design.schema import stated_keys
 from fixfilt.design.spec import Spec, target_keys
 from fixfilt.errors import InputError
 from fixfilt.fixed.datapath import Datapath
@@ -45,9 +46,13 @@ class _Edit(NamedTuple):
 
 def _tables(datapath: Datapath) -> list[StageKeyTable] | None:
     """The stages as their spec gave them. None if the design does not know."""
-    if any(stage.keys is None or stage.type not in STAGE_TYPES for stage in datapath.stages):
+    if any(stage.keys is None for stage in datapath.stages):
         return None
-    return [{**(stage.keys or {}), "type": stage.type} for stage in datapath.stages]
+    try:  # The keys may come from a lock file.
+        stages = [parse_stage({**(s.keys or {}), "type": s.type}) for s in datapath.stages]
+    except InputError:
+        return None
+    return [stated_keys(stage) | {"type": stage.type} for stage in stages]
 
 
 def _redesigned(datapath: Datapath, stages: list[StageKeyTable]) -> Datapath | None:

@@ -1,11 +1,13 @@
 """A user who does as a remedy says meets the requirement, with the figure that it promised."""
 
+import json
 import re
 import tomllib
 
 import pytest
 from scipy import signal
 
+import fixfilt
 from tests.verdict.specs import MICROPHONE, create, row, warnings_of
 
 CIC = {"type": "cic_decimator", "order": 3, "rate": 8}
@@ -95,3 +97,13 @@ def test_a_change_of_design_that_stated_coefficients_would_spoil_says_so():
 def test_a_null_that_has_moved_is_not_given_an_absurd_size():
     stage = ELLIPTIC | {"type": "highpass", "order": 4, "cutoff": 300, "coefficients": "s14/12"}
     assert "over 40 dB off at 0 Hz" in warnings_of(create(stage))
+
+
+def test_damaged_keys_in_a_lock_file_cost_only_the_remedy(tmp_path):
+    path = tmp_path / "a.lock.json"
+    create(CIC, target={"passband": 1000, "attenuation_db": 80}).save(path)
+    data = json.loads(path.read_text())
+    data["stages"][0]["keys"]["order"] = "three"
+    path.write_text(json.dumps(data))
+    missed = row(fixfilt.load(path), "attenuation_db")
+    assert not missed["met"] and "order" not in missed["remedy"]
