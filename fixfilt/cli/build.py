@@ -137,7 +137,7 @@ def build(
         )
     else:
         lines = [
-            *verification.lines(conclusive=False),
+            *verification.lines(conclusive=analysis.passed),
             f"Wrote to {folder}: {', '.join(files)}",
             "",
         ]

@@ -12,7 +12,7 @@
      gain at DC               exactly 0
      error against the ideal  at most 34.8 LSB
      total delay              237 us: 230 us of group delay at 20 kHz, and 85 clocks at 12.288 MHz
-     size, estimated          1,164 logic, 1,027 flip-flops, 1 DSP, 0 block RAMs in an ECP5
+     size, estimated          1,164 logic, 961 flip-flops, 1 DSP, 0 block RAMs in an ECP5
 
    Input       PDM in s_axis_tdata[0]: 0 is -1 and 1 is +1, at 3072000 Hz
    Output      s16/15 (-1 to 0.99997) in m_axis_tdata[15:0], at 48000 Hz

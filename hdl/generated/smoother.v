@@ -8,7 +8,7 @@
      gain at DC               exactly 1
      error against the ideal  at most 0.805 LSB
      total delay              2.84 ms: 2.83 ms of group delay at 71.52 Hz, and 4 clocks at 12 MHz
-     size, estimated          334 logic, 214 flip-flops, 0 DSP, 0 block RAMs in an ECP5
+     size, estimated          334 logic, 176 flip-flops, 0 DSP, 0 block RAMs in an ECP5
 
    Input       u12/0 (0 to 4095) in s_axis_tdata[11:0], at 16000 Hz
    Output      u16/4 (0 to 4095.9) in m_axis_tdata[15:0], at 1000 Hz

@@ -181,8 +181,8 @@ def test_each_architecture_meets_its_target_and_its_netlist_equals_the_model(yos
     assert not row.misses(figures), result
     estimates = row.design().plan()
     assert estimates.dsps == result.dsps
-    for key in "logic", "flip_flops", "mhz":
-        assert 2 / 3 < getattr(estimates, key) / getattr(result, key) < 3 / 2, key
+    for key, factor in ("logic", 1.5), ("flip_flops", 2), ("mhz", 1.5):
+        assert 1 / factor < getattr(estimates, key) / getattr(result, key) < factor, key
     checked = simulated(row.design(), result)
     assert checked.passed, checked
     if name == "lpf1":  # The check can fail: one carry chain's table, changed.

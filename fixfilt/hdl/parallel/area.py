@@ -17,8 +17,10 @@ def _delay_lines(schedule: Schedule) -> Area:
         if isinstance(tap, DelayTap):
             stage = max(schedule.stages[tap], schedule.stages[tap.inputs[0]])
             widths[stage, tap.distance] += width_of(tap.span)
+    lines = [(width, length) for (_, length), width in widths.items()]
+    lines += [node.own_delay_line for node in schedule.graph.nodes if node.own_delay_line]
     total = Area()
-    for (_, length), width in widths.items():
+    for width, length in lines:
         if belongs_in_ram(width, length):
             total += memory_area(width, length) + counter_area(length) + Area(width, width)
         else:
@@ -39,12 +41,21 @@ def _pipeline_bits(schedule: Schedule, interval: int) -> int:
             )
         return max(stages)
 
+    def is_delayed(node: GraphNode, stage: int) -> bool:
+        """Whether a delay line takes the value in this stage of the pipeline."""
+        return any(
+            schedule.stages[user] <= stage
+            if isinstance(user, DelayTap)
+            else user.is_wiring and is_delayed(user, stage)
+            for user in graph.users[node]
+        )
+
     bits = 0
     for node in graph.nodes:
         if node.is_wiring and node is not graph.source:
             continue
         registers = math.ceil(max(0, last_read(node) - schedule.stages[node]) / interval)
-        if registers and any(isinstance(user, DelayTap) for user in graph.users[node]):
+        if registers and is_delayed(node, schedule.stages[node]):
             registers -= 1  # The delay line's first register serves.
         if node.clocks:
             registers += 2  # The operand and the result.

@@ -60,6 +60,8 @@ class GraphNode:
     luts: int = 0
     """Estimated."""
     dsps: int = 0
+    own_delay_line: tuple[int, int] | None = None
+    """The width and the length of one that `build` makes."""
     is_adder: bool = False
     first_stage: int = 0
     """The first stage that it can lie in: a coefficient set at run time takes clocks to arrive."""

@@ -93,6 +93,7 @@ def shared_combs(
     # The accumulator is aligned as for the first comb. Later ones get these low bits as zeros.
     zeroed_bits = [dropped - combs.dropped[0] for dropped in combs.dropped]
     width = block.output.word + zeroed_bits[-1]
+    length = count * combs.delay * context.channels
     clocks_per_comb = 2 if 2 * count + _OVERHEAD_CLOCKS <= context.clock_budget else 1
     steps = range(clocks_per_comb, clocks_per_comb * count + 1, clocks_per_comb)
 
@@ -100,7 +101,7 @@ def shared_combs(
         m = stage.m
         accumulator = Signal(width, name="comb", reset_less=True)
         busy, step = stage.iteration(steps)
-        (past,) = delayed(m, [accumulator], count * combs.delay * context.channels, step)
+        (past,) = delayed(m, [accumulator], length, step)
         difference = Signal(width, reset_less=True)
         m.d["sync" if clocks_per_comb > 1 else "comb"] += difference.eq(accumulator - past)
 
@@ -123,6 +124,7 @@ def shared_combs(
         ECP5.lut_delay_ns,
         clocks=steps[-1] + 1,
         luts=2 * width,
+        own_delay_line=(width, length),
     )
 
 
