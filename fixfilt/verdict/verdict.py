@@ -50,7 +50,10 @@ def _state(check: RequirementCheck) -> Outcome:
 
 def _row(check: RequirementCheck) -> VerdictRow:
     label = check.name if check.stage is None else f"stage {check.stage} {check.name}"
-    return VerdictRow(label, check.asked_text, check.got_text, _state(check))
+    got = check.got_text
+    if check.needs_its_slack:
+        got += f", within {number(check.slack, 2)} {check.unit}"
+    return VerdictRow(label, check.asked_text, got, _state(check))
 
 
 def _miss(check: RequirementCheck) -> Finding:

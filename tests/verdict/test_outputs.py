@@ -8,7 +8,7 @@ import pytest
 
 import fixfilt
 from tests.support import needs
-from tests.verdict.specs import write_spec
+from tests.verdict.specs import create, row, write_spec
 
 STAGES = [
     {"type": "cic_decimator", "order": 2, "rate": 512, "prune": True},
@@ -78,3 +78,10 @@ def test_the_error_against_the_ideal_filter_bounds_the_models(tmp_path):
     x = [32_767 if each > 0 else -32_767 for each in difference[::-1]]
     reached = abs(design.run(x, raw=True) - design.reference(x, raw=True)).max()
     assert 10 < reached <= design.analyze().as_dict()["ideal_error_lsb"] < reached + 3
+
+
+def test_a_figure_that_is_met_only_by_its_slack_says_so():
+    stage = {"type": "lowpass", "family": "chebyshev2", "order": 4, "cutoff": 12_000}
+    design = create(stage | {"attenuation_db": 60})
+    assert 59.9 < row(design, "attenuation_db", 1)["got"] < 60
+    assert re.search(r"60 dB +59.9 dB at .*, within 0.1 dB +yes", str(design.analyze()))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from fixfilt.response.mask import FLOAT_NOISE_DB
 from fixfilt.text import number, si, upper_text
 
 Limit = Literal["at most", "at least", "near"]
@@ -24,6 +25,8 @@ class RequirementCheck:
     binding: bool = True
     """Whether a miss fails the design. Otherwise it is a warning."""
     limit: Limit = "at most"
+    slack: float = 0.0
+    """By how much `asked` may be passed."""
     unit: str = ""
     frequency: float | None = None
     """Where it is at its worst, in hertz."""
@@ -61,6 +64,14 @@ class RequirementCheck:
         if self.frequency is not None and math.isfinite(self.frequency) and self.unit != "s":
             text += f" at {si(self.frequency, 'Hz', 4)}"
         return text if self.rate is None else f"{text} (rate {self.rate})"
+
+    @property
+    def needs_its_slack(self) -> bool:
+        """Whether it is met although `got` is on the wrong side of a limit."""
+        if not self.met or self.asked is None or self.limit == "near":
+            return False
+        excess = self.got - self.asked if self.limit == "at most" else self.asked - self.got
+        return excess > FLOAT_NOISE_DB
 
     @property
     def miss_text(self) -> str:

@@ -70,6 +70,7 @@ class Goal:
             met=self.asked is None or bool(self.excess(reading.value) <= self.slack),
             binding=self.binding,
             limit=self.limit,
+            slack=self.slack,
             unit=self.unit,
             frequency=reading.frequency,
             rate=rate if depends_on_rate else None,
