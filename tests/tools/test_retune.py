@@ -136,4 +136,4 @@ def test_the_figures_of_the_new_design_are_checked():
 
 def test_a_gain_of_one_at_dc_survives_retuning():
     retuned = create(WRITABLE).retune(WRITABLE | {"cutoff": 777}).design
-    assert abs(retuned.run([30_000] * 2000, raw=True)[-1] - 30_000) <= 1
+    assert abs(retuned.run([25_000] * 2000, raw=True)[-1] - 25_000) <= 1

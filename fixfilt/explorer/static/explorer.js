@@ -69,7 +69,9 @@ function showError(error, question) {
 function draw(charts) {
   return Promise.all(Object.entries(charts).map(([name, chart]) => {
     waiting.delete(name)
-    return inSight.has(name) ? plots.get(name).show(chart) : waiting.set(name, chart)
+    if (inSight.has(name)) return plots.get(name).show(chart)
+    plots.get(name).withhold()
+    return waiting.set(name, chart)
   }))
 }
 

@@ -22,6 +22,11 @@ class Plot {
     return this.drawing
   }
 
+  /** Hide what is drawn until the next `show`, since it is out of date. */
+  withhold() {
+    this.drawing = this.drawing.catch(() => {}).then(() => this.element.classList.remove("live"))
+  }
+
   async draw(chart) {
     const id = chart.figure.root_id
     if (!this.views.has(id)) this.views.set(id, await this.embed(chart.figure))
