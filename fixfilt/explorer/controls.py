@@ -14,6 +14,7 @@ from fixfilt.design.sos import CascadeSpec
 from fixfilt.design.spec import Spec, TargetSpec
 from fixfilt.explorer.presets import PRESETS, ways
 from fixfilt.fixed.formats import Format
+from fixfilt.fixed.target import Target
 from fixfilt.report.signals import Waveform
 
 
@@ -89,7 +90,7 @@ def _control(table: type[Table], name: str) -> dict[str, Any]:
     }
     if table is Spec and name == "output":
         control["unset"] = "as input"  # "auto" is another choice here.
-    elif table is TargetSpec and name != "max_error_lsb":
+    elif table is TargetSpec and name != "max_error_lsb" and not getattr(Target(), name):
         control["unset"] = "none"
     if Format in leaves:
         return control | {"kind": "format", "integer_bits": _INTEGER_BITS.get(name, 1)}
