@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fixfilt.analysis.norms.polynomials import to_fraction
-from fixfilt.analysis.norms.signal_flow import Boxcar, Operator, segments
+from fixfilt.analysis.norms.signal_flow import Boxcar, Operator, segments, steady_gain
 from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.errors import InputError
 from fixfilt.fixed.arrays import Complexes, Floats
@@ -159,14 +158,7 @@ def check_declared_responses(datapath: Datapath, remedy: str) -> None:
 
 def dc_gain_of_equations(steps: Iterable[Step]) -> Fraction | None:
     """The exact gain at DC, with its sign. None if a pole lies there."""
-    gain = Fraction(1)
-    for operator in _operators(steps):
-        if isinstance(operator, TransferFunction):
-            if operator.integrates:
-                return None
-            gain *= to_fraction(operator.numerator(1) / operator.denominator(1))
-        elif isinstance(operator, Boxcar):
-            gain *= operator.length
-        elif isinstance(operator, Upsample):
-            gain /= operator.factor
-    return gain
+    operators = tuple(_operators(steps))
+    if any(isinstance(each, TransferFunction) and each.integrates for each in operators):
+        return None
+    return steady_gain(operators)

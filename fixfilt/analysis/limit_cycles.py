@@ -21,9 +21,9 @@ from fixfilt.analysis.bounds.network import Network, network_of, rounding_ranges
 from fixfilt.analysis.bounds.overflow import Witness, find_overflows
 from fixfilt.analysis.bounds.ranges import superposed
 from fixfilt.analysis.cycle_search import Cycle, CycleKind, CycleSearch
-from fixfilt.analysis.noise.spectrum import keeps_constants, steady_gain
+from fixfilt.analysis.noise.spectrum import keeps_constants
 from fixfilt.analysis.norms.l1 import L1Norms
-from fixfilt.analysis.norms.signal_flow import ENTRY
+from fixfilt.analysis.norms.signal_flow import ENTRY, steady_gain
 from fixfilt.analysis.norms.transfer_function import TransferFunction
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.rounding import upward

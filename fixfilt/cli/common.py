@@ -63,9 +63,9 @@ def load_at_rate(spec: Path, rate: int | None) -> Design:
 
 def warn_of_misses(design: Datapath) -> None:
     """For a command that gives no verdict, so that its success is not taken for one."""
-    from fixfilt.verdict.verdict import missed_response
+    from fixfilt.verdict.verdict import verdict_of
 
-    for miss in missed_response(design):
+    for miss in verdict_of(design).missed_response():
         err.print(f"warning: {miss}. `fixfilt analyze` gives the remedy.")
 
 

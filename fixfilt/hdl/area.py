@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fixfilt.fixed.device import ECP5
 
-_LUT_RAM_DEPTH = 16  # A four-input LUT holds as many bits, used or not.
+MIN_MEMORY_DEPTH = 16  # A four-input LUT holds as many bits, used or not.
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def counter_area(count: int) -> Area:
 
 def memory_area(width: int, depth: int) -> Area:
     """In LUTs with a register behind them, or in block RAM, whichever is cheaper."""
-    bits = width * max(depth, _LUT_RAM_DEPTH)
+    bits = width * max(depth, MIN_MEMORY_DEPTH)
     blocks = max(math.ceil(bits / ECP5.block_ram_bits), math.ceil(width / ECP5.block_ram_width))
     if bits / ECP5.lut_ram_bits <= blocks * ECP5.block_ram_luts:
         return Area(logic=bits / ECP5.lut_ram_bits, flip_flops=width)

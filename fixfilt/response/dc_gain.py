@@ -5,6 +5,8 @@ from fractions import Fraction
 
 from fixfilt.fixed.formats import power_of_two
 
+SNAP_SHARE = 0.1
+"""Of what rounding may do to a response, the share that making the gain exact may use."""
 _PASTED_DIGITS = 1e-6  # Coefficients that were printed and typed in again are no nearer than this.
 
 

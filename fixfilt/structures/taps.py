@@ -8,10 +8,9 @@ from fixfilt.fixed.formats import power_of_two
 from fixfilt.fixed.linear import Linear
 from fixfilt.fixed.rounding import to_code
 from fixfilt.response.allowance import Allowance
-from fixfilt.response.dc_gain import intended_dc_gain
+from fixfilt.response.dc_gain import SNAP_SHARE, intended_dc_gain
 
 _FLOAT_NOISE = 1e-12  # of the largest tap
-_SNAP_SHARE = 0.1  # of the allowance, that making the gain at DC exact may use
 _LONGEST = 64  # bits below the largest tap: past what a float64 response can tell
 _LUCK = 8  # Rounding may come out so many times better than the last grid's result suggests.
 
@@ -59,7 +58,7 @@ def _exact_sum(taps: Sequence[Fraction], allowance: Allowance) -> Fraction | Non
         return intended
     share = (intended - total) / len(taps)
     _, used = allowance.excess(Linear(taps=tuple(float(tap + share) for tap in taps)))
-    return intended if used <= _SNAP_SHARE else None
+    return intended if used <= SNAP_SHARE else None
 
 
 def shortest_taps(taps: Sequence[Fraction], allowance: Allowance) -> list[Fraction]:

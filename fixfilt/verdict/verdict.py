@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 from fixfilt.analysis.bounds.error import Bounds, bounds
@@ -11,6 +11,7 @@ from fixfilt.analysis.coefficients import CoefficientEffects, coefficient_effect
 from fixfilt.analysis.declared import dc_gain_of_equations
 from fixfilt.analysis.requirements.check import RequirementCheck
 from fixfilt.analysis.requirements.goals import (
+    Goal,
     alias_goal,
     response_error_goal,
     response_goals,
@@ -70,6 +71,7 @@ class Verdict:
         self._rate = rate
         self._all_rates = rate is None
         self.timing = CoreTiming(self.datapath, all_rates=self._all_rates)
+        self._measure = cache(partial(Goal.check, datapath=self.datapath, all_rates=rate is None))
 
     @cached_property
     def proved(self) -> Bounds:
@@ -89,10 +91,19 @@ class Verdict:
     def coefficients(self) -> CoefficientEffects:
         return coefficient_effects(self.datapath)
 
+    @cached_property
+    def _goals(self) -> list[Goal]:
+        return response_goals(self.datapath)
+
+    def missed_response(self) -> list[str]:
+        """The `failures` that the response alone causes. They are quick, as they have no remedy."""
+        checks = (self._measure(goal) for goal in self._goals if goal.binding)
+        return [_miss(check).failure for check in checks if not check.met]
+
     def _response_checks(self) -> list[RequirementCheck]:
         checks = []
-        for goal in response_goals(self.datapath):
-            check = goal.check(self.datapath, all_rates=self._all_rates)
+        for goal in self._goals:
+            check = self._measure(goal)
             if not check.met:
                 checks.append(replace(check, remedy=remedy_for(self.datapath, goal, check)))
             elif goal.is_listed_when_met:
@@ -121,17 +132,17 @@ class Verdict:
         """None if the chain keeps its rate."""
         if not self.datapath.rates and not RateChoice(self.datapath).chain.changes_rate:
             return None
-        return alias_goal(self.datapath).check(self.datapath, all_rates=self._all_rates)
+        return self._measure(alias_goal(self.datapath))
 
     @cached_property
     def _response_error(self) -> RequirementCheck:
-        return response_error_goal(self.datapath).check(self.datapath, all_rates=self._all_rates)
+        return self._measure(response_error_goal(self.datapath))
 
     @cached_property
     def _reported(self) -> list[RequirementCheck]:
         """What stages have measured without asking for a value."""
         return [
-            stage_goal(self.datapath, which, each).check(self.datapath, all_rates=self._all_rates)
+            self._measure(stage_goal(self.datapath, which, each))
             for which, stage in enumerate(self.datapath.stages, 1)
             for each in stage.requirements
             if each.asked is None
@@ -292,9 +303,3 @@ _shared_verdict = lru_cache(maxsize=8)(Verdict)
 def verdict_of(datapath: Datapath, rate: int | None = None) -> Verdict:
     """One object for equal designs, so that a build measures once for all its outputs."""
     return _shared_verdict(datapath, rate)
-
-
-def missed_response(datapath: Datapath) -> list[str]:
-    """The `failures` that the response alone causes. They are quick to find, and have no remedy."""
-    checks = (goal.check(datapath) for goal in response_goals(datapath) if goal.binding)
-    return [_miss(check).failure for check in checks if not check.met]

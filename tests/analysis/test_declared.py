@@ -10,7 +10,7 @@ import fixfilt
 from fixfilt import InputError
 from fixfilt.analysis.declared import check_declared_responses
 from fixfilt.design.catalogue import EXAMPLES
-from tests.verdict.specs import create
+from tests.sizing.specs import create
 
 STAGES = [
     *({"type": "lowpass", "order": 4, "cutoff": 5000, "form": f} for f in ("df1", "df2", "df2t")),

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from tests.verdict.specs import FS, built_gain, create, decibels, row
+from tests.sizing.specs import create
+from tests.verdict.specs import FS, built_gain, decibels, row
 
 BUTTERWORTH = {"type": "lowpass", "order": 4, "cutoff": 5000}
 DEEP_TAPS = signal.firwin(81, 8000, window=("kaiser", 10.3), fs=FS)

@@ -5,9 +5,9 @@ import json
 import numpy as np
 from scipy import signal
 
-import fixfilt
+from tests.sizing.specs import RATE
 
-FS = 48_000
+FS = RATE
 
 MICROPHONE = [
     {"type": "cic_decimator", "order": 4, "rate": 16},
@@ -15,10 +15,6 @@ MICROPHONE = [
     {"type": "decimate", "rate": 2},
 ]
 """From 768 kHz. Its CIC lets 40 kHz through to 8 kHz, which the compensator cannot mend."""
-
-
-def create(*stages, **keys):
-    return fixfilt.create(*stages, **({"sample_rate": FS, "input": "s16/15"} | keys))
 
 
 def write_spec(path, *stages, target=None, **keys):

@@ -7,8 +7,9 @@ import re
 import pytest
 
 import fixfilt
+from tests.sizing.specs import create
 from tests.support import needs
-from tests.verdict.specs import create, row, write_spec
+from tests.verdict.specs import row, write_spec
 
 STAGES = [
     {"type": "cic_decimator", "order": 2, "rate": 512, "prune": True},

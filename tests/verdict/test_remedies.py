@@ -8,7 +8,8 @@ import pytest
 from scipy import signal
 
 import fixfilt
-from tests.verdict.specs import MICROPHONE, create, row, warnings_of
+from tests.sizing.specs import create
+from tests.verdict.specs import MICROPHONE, row, warnings_of
 
 CIC = {"type": "cic_decimator", "order": 3, "rate": 8}
 LOWPASS = {"type": "lowpass", "order": 3, "cutoff": 2000}

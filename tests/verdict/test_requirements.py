@@ -9,12 +9,12 @@ from scipy import signal
 
 import fixfilt
 from fixfilt import InputError
+from tests.sizing.specs import create
 from tests.verdict.specs import (
     FS,
     MICROPHONE,
     built_gain,
     cic_db,
-    create,
     decibels,
     row,
     warnings_of,

@@ -11,7 +11,8 @@ from scipy import signal
 import fixfilt
 from fixfilt.design.catalogue import STAGE_TYPES
 from fixfilt.files.starter import starter
-from tests.verdict.specs import FS, built_gain, create, decibels, warnings_of
+from tests.sizing.specs import create
+from tests.verdict.specs import FS, built_gain, decibels, warnings_of
 
 READY = sorted((Path(__file__).parents[2] / "hdl").glob("*.toml"))
 TAU = 2 * np.pi

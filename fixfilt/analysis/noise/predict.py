@@ -28,12 +28,11 @@ from fixfilt.analysis.noise.spectrum import (
     frequency_grid,
     keeps_constants,
     power_response,
-    steady_gain,
     welch,
 )
 from fixfilt.analysis.norms.impulse import apply_path
 from fixfilt.analysis.norms.l1 import L1Norms
-from fixfilt.analysis.norms.signal_flow import ENTRY, SignalPath
+from fixfilt.analysis.norms.signal_flow import ENTRY, SignalPath, steady_gain
 from fixfilt.analysis.norms.transfer_function import MAX_CLOSED_FORM_POLES, TransferFunction
 from fixfilt.analysis.rounding_error import RoundingError
 from fixfilt.analysis.stimulus.lengths import peak_rate_ratio, settling_bound

@@ -12,7 +12,7 @@ from flint import fmpq_poly
 
 from fixfilt.analysis.norms.impulse import IMPULSE, TooLong, propagate, taps_of
 from fixfilt.analysis.norms.long_loop import LongLoop
-from fixfilt.analysis.norms.polynomials import nearest_floats, to_fraction
+from fixfilt.analysis.norms.polynomials import nearest_floats
 from fixfilt.analysis.norms.signal_flow import Boxcar, SignalPath
 from fixfilt.analysis.norms.transfer_function import MAX_CLOSED_FORM_POLES, TransferFunction
 from fixfilt.analysis.stimulus.lengths import settling_bound
@@ -115,19 +115,6 @@ def power_response(path: SignalPath, f: Floats) -> Floats:
             total = total * _boxcar_power(operator.length, f)
         else:
             total = total * _transfer_power(operator, f)
-    return total
-
-
-def steady_gain(path: SignalPath) -> Fraction:
-    """The mean of what a constant 1 becomes."""
-    total = Fraction(1)
-    for operator in path:
-        if isinstance(operator, TransferFunction):
-            total *= to_fraction(operator.numerator(1) / operator.denominator(1))
-        elif isinstance(operator, Boxcar):
-            total *= operator.length
-        elif isinstance(operator, Upsample):
-            total /= operator.factor
     return total
 
 

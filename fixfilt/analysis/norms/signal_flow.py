@@ -15,7 +15,7 @@ from typing import NamedTuple
 from flint import fmpq_poly
 
 from fixfilt.analysis.norms.gain import UNITY, Gain
-from fixfilt.analysis.norms.polynomials import to_fmpq
+from fixfilt.analysis.norms.polynomials import to_fmpq, to_fraction
 from fixfilt.analysis.norms.stability import all_stable
 from fixfilt.analysis.norms.transfer_function import DIFFERENCE, NOTHING, WIRE, TransferFunction
 from fixfilt.fixed.equations import INPUT, Block, Downsample, Upsample
@@ -41,6 +41,19 @@ class Boxcar:
 Operator = TransferFunction | Boxcar | Downsample | Upsample
 SignalPath = tuple[Operator, ...]
 """Operators of bounded gain, in the order that a signal meets them."""
+
+
+def steady_gain(path: SignalPath) -> Fraction:
+    """The mean of what a constant 1 becomes."""
+    total = Fraction(1)
+    for operator in path:
+        if isinstance(operator, TransferFunction):
+            total *= to_fraction(operator.numerator(1) / operator.denominator(1))
+        elif isinstance(operator, Boxcar):
+            total *= operator.length
+        elif isinstance(operator, Upsample):
+            total /= operator.factor
+    return total
 
 
 def closed_form_gain(path: SignalPath) -> Gain:

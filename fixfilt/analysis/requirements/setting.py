@@ -9,6 +9,7 @@ import numpy as np
 
 from fixfilt.fixed.datapath import Datapath
 from fixfilt.fixed.linear import Band, Linear, scaled_bands
+from fixfilt.response.frequency import Response
 from fixfilt.response.passband import (
     half_power,
     narrowed,
@@ -71,7 +72,7 @@ class RateChoice:
         return self.datapath.target.passbands(self.chain.low_nyquist) or self._implied_passbands()
 
     def _implied_passbands(self) -> tuple[Band, ...]:
-        ideal = WholeBand(self.ideal, self.datapath.sample_rate).response
+        ideal = Response(self.ideal, self.datapath.sample_rate)
         top = self.chain.low_nyquist
         grid = np.linspace(0, top, 65) if self.coarse else ideal.adaptive_grid(0, top)
         gains = ideal.magnitude(grid)

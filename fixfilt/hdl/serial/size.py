@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator
 
 from fixfilt.fixed.device import ECP5
-from fixfilt.hdl.area import Area, memory_area
+from fixfilt.hdl.area import MIN_MEMORY_DEPTH, Area, memory_area
 from fixfilt.hdl.serial.operations import signed_width
 from fixfilt.hdl.serial.program import Microprogram
 
 _MICROCODE_BITS = 12  # For each slot, besides the constant.
 _CONTROL_FLIP_FLOPS = 40
 _DEEPEST_LOGIC_ROM = 256
-_MIN_MEMORY_DEPTH = 16  # A four-input LUT holds as many bits, used or not.
 _MAX_PRICED_PRE_SHIFTS = 7  # A barrel shifter is priced as a multiplexer with so many inputs.
 _BANK_LOGIC_INPUTS = 4  # Likewise the logic that writes the coefficient banks.
 _WORDS_PER_COEFFICIENT = 4  # Two banks and the shadow copy, rounded up.
@@ -19,7 +18,7 @@ _WORDS_PER_COEFFICIENT = 4  # Two banks and the shadow copy, rounded up.
 
 def _memory_luts(width: int, depth: int, bits_per_lut: int) -> int:
     """In LUTs or in block RAM, whichever is cheaper."""
-    bits = width * max(depth, _MIN_MEMORY_DEPTH)
+    bits = width * max(depth, MIN_MEMORY_DEPTH)
     blocks = math.ceil(bits / ECP5.block_ram_bits)
     return min(bits // bits_per_lut, blocks * ECP5.block_ram_luts)
 

@@ -12,11 +12,9 @@ from operator import mul
 
 from fixfilt.design.sos import Section
 from fixfilt.fixed.formats import power_of_two
-from fixfilt.response.dc_gain import intended_dc_gain
+from fixfilt.response.dc_gain import SNAP_SHARE, intended_dc_gain
 from fixfilt.sizing.coefficients.tolerance import Tolerance
 from fixfilt.sizing.sections.scaling import at_levels
-
-_SNAP_SHARE = 0.1  # of the tolerance, that making the gain exact may use
 
 
 def dc_gain(sections: Sequence[Section]) -> Fraction:
@@ -36,7 +34,7 @@ def snapped(sections: Sequence[Section], tolerance: Tolerance) -> Sequence[Secti
         shares = [abs(s.b0 + s.b1 + s.b2) / max(abs(b) for b in s.numerator) for s in sections]
         index = shares.index(min(shares))
         trial[index] = trial[index]._replace(b1=-trial[index].b0 - trial[index].b2)
-    return trial if tolerance.used_by(trial) <= _SNAP_SHARE else sections
+    return trial if tolerance.used_by(trial) <= SNAP_SHARE else sections
 
 
 def at_unity(sections: Sequence[Section]) -> list[Section]:
